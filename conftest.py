@@ -1,0 +1,21 @@
+"""Options that every test folder shares."""
+
+from pathlib import Path
+
+import pytest
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--data",
+        type=Path,
+        help="folder of outside data: recordings/renew/*.mat and boards/*.xml (see docs/development.md)",
+    )
+
+
+@pytest.fixture(scope="session")
+def data_folder(request):
+    folder = request.config.getoption("--data")
+    if folder is None:
+        pytest.skip("needs real captures or board dumps: pass --data=FOLDER")
+    return folder.resolve()

@@ -1,0 +1,1 @@
+"""Designs for a known covariance, predictions, spectra and operation counts."""

@@ -1,0 +1,24 @@
+"""Making and saving a Matplotlib figure without a screen or global state."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from ..errors import UsageError, import_extra
+
+PICTURE_TYPES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+
+def new_figure(width: float, height: float) -> Any:
+    return import_extra("matplotlib.figure", "plot", "drawing").Figure((width, height), layout="constrained")
+
+
+def check_picture(path: str | os.PathLike[str]) -> None:
+    """Fail before a long run, not after it, if this picture cannot be drawn."""
+    if Path(path).suffix.lower() not in PICTURE_TYPES:
+        raise UsageError(f"cannot draw {path}: end its name with one of {', '.join(PICTURE_TYPES)}")
+    import_extra("matplotlib", "plot", "drawing")
+
+
+def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
+    figure.savefig(path, dpi=110)

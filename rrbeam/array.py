@@ -1,0 +1,81 @@
+"""Array geometry and steering vectors."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks as check
+from ._checks import MAX_ELEMENTS, Complex, Real
+from .errors import UsageError
+
+SPEED_OF_LIGHT = 299_792_458.0
+
+
+class Array:
+    """Antenna elements at known positions.
+
+    `positions` is (M, 3) as x, y, z; (M, 2) as x, y; or (M,) along y. Lengths are in wavelengths,
+    or in metres when `carrier` (Hz) is given. Azimuth 0 is broadside (+x), positive toward +y;
+    elevation is positive toward +z.
+    """
+
+    def __init__(self, positions: ArrayLike, *, carrier: float | None = None) -> None:
+        given = check.finite_array("positions", positions, float)
+        if given.ndim == 2 and given.shape[1] == 1:
+            given = given[:, 0]
+        if given.ndim == 1:
+            given = np.stack([np.zeros_like(given), given], axis=1)
+        if given.ndim != 2 or given.shape[1] not in (2, 3):
+            hint = "; it looks transposed" if given.ndim == 2 and len(given) <= 3 else ""
+            raise UsageError(f"positions must have shape (M,), (M, 2) or (M, 3), not {given.shape}{hint}")
+        check.integer("the number of positions", len(given), 1, MAX_ELEMENTS)
+        self._positions = np.zeros((len(given), 3))
+        self._positions[:, : given.shape[1]] = given - given[0]
+        if carrier is not None:
+            self._positions *= check.positive("carrier", carrier) / SPEED_OF_LIGHT
+        self._positions.flags.writeable = False
+
+    @staticmethod
+    def ula(elements: int, spacing: float = 0.5, *, carrier: float | None = None) -> "Array":
+        """A uniform line along +y."""
+        index = np.arange(check.integer("elements", elements, 1, MAX_ELEMENTS))
+        return Array(index * check.positive("spacing", spacing), carrier=carrier)
+
+    @staticmethod
+    def uca(elements: int, radius: float | None = None, *, carrier: float | None = None) -> "Array":
+        """A circle in the x-y plane, from +x toward +y. By default neighbours are half a wavelength apart."""
+        count = check.integer("elements", elements, 2, MAX_ELEMENTS)
+        if radius is None:
+            radius, carrier = 0.25 / np.sin(np.pi / count), None
+        angle = 2 * np.pi * np.arange(count) / count
+        circle = np.stack([np.cos(angle), np.sin(angle)], axis=1)
+        return Array(check.positive("radius", radius) * circle, carrier=carrier)
+
+    @staticmethod
+    def ura(rows: int, columns: int, spacing: float = 0.5, *, carrier: float | None = None) -> "Array":
+        """A grid in the y-z plane, facing +x. Each row runs along +y; rows stack along +z."""
+        count = check.integer("rows", rows, 1) * check.integer("columns", columns, 1)
+        row, column = np.divmod(np.arange(check.integer("rows × columns", count, 1, MAX_ELEMENTS)), columns)
+        grid = np.stack([np.zeros(count), column, row], axis=1)
+        return Array(check.positive("spacing", spacing) * grid, carrier=carrier)
+
+    @property
+    def positions(self) -> Real:
+        """(M, 3), in wavelengths from element 0."""
+        return self._positions
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {len(self)} elements>"
+
+    def steering(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Complex:
+        """exp(+2πj p·u) for angles in degrees: (M,) for one direction, (M, K) for K."""
+        az = np.radians(check.finite_array("azimuth", azimuth, float))
+        el = np.radians(check.finite_array("elevation", elevation, float))
+        try:
+            az, el = np.broadcast_arrays(az, el)
+        except ValueError:
+            raise UsageError(f"azimuth {az.shape} and elevation {el.shape} must have one shape") from None
+        toward = np.stack([np.cos(el) * np.cos(az), np.cos(el) * np.sin(az), np.sin(el)])
+        return np.exp(2j * np.pi * np.tensordot(self._positions, toward, 1))

@@ -1,0 +1,107 @@
+"""The SOURCE argument and its options, as every command takes them."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import typer
+
+from .. import sources
+from ..array import Array
+from ..errors import UsageError
+from ..scene import Emitter, Scene
+from ..sources.base import Source
+from ._board_options import BoardOptions
+from ._file_options import FileOptions
+
+PANEL = "Source"
+
+BUILT_IN = Scene(
+    Array.ula(16),
+    Emitter(15, 10, waveform="qpsk"),
+    [Emitter(-40, 40), Emitter(-10, 35, waveform="bpsk"), Emitter(38, 40, waveform="tone")],
+    snapshots=200_000,
+)
+
+
+@dataclass
+class SourceOptions:
+    files: FileOptions
+    boards: BoardOptions
+    source: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[SOURCE]",
+            show_default=False,
+            help="A recording (or one file a channel), a scene file, a board's URI, or - for standard "
+            "input. Left out: a built-in scene.",
+        ),
+    ] = None
+    array: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SPEC|FILE",
+            help="Geometry: ula:8:0.5, uca:8:0.6, ura:2x4:0.5, or a file of positions.",
+            rich_help_panel=PANEL,
+        ),
+    ] = None
+    sample_rate: Annotated[
+        float | None, typer.Option(metavar="HZ", help="Snapshots a second.", rich_help_panel=PANEL)
+    ] = None
+    frequency: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The carrier.", rich_help_panel=PANEL)
+    ] = None
+    calibration: Annotated[
+        str | None, typer.Option(metavar="FILE", help="From rrbeam calibrate.", rich_help_panel=PANEL)
+    ] = None
+    pick: Annotated[
+        str | None,
+        typer.Option(metavar="0,2,1", help="The channels to use, in this order.", rich_help_panel=PANEL),
+    ] = None
+    swap_iq: Annotated[bool, typer.Option("--swap-iq", help="Swap I and Q.", rich_help_panel=PANEL)] = False
+    remove_dc: Annotated[
+        bool, typer.Option("--remove-dc", help="Subtract each channel's mean.", rich_help_panel=PANEL)
+    ] = False
+
+    def open(self) -> Source:
+        names = self.source or []
+        opened = sources.open(
+            names if len(names) > 1 else names[0] if names else BUILT_IN,
+            sample_rate=self.sample_rate,
+            frequency=self.frequency,
+            pick=None if self.pick is None else _channel_list(self.pick),
+            swap_iq=self.swap_iq,
+            remove_dc=self.remove_dc,
+            calibration=self.calibration,
+            **self.files.keywords(),
+            **self.boards.keywords(),
+        )
+        if not names:
+            opened.name = "the built-in scene"
+        if self.array is not None:
+            from ..typed.geometry import parse_array
+
+            try:
+                sources.use_array(opened, parse_array(self.array, carrier=opened.frequency))
+            except BaseException:
+                opened.close()
+                raise
+        return opened
+
+
+def parse_span(flag: str, text: str) -> tuple[int, int]:
+    """Snapshots A up to B, from "A:B"."""
+    first, colon, last = text.partition(":")
+    try:
+        start, stop = int(first or 0), int(last)
+    except ValueError:
+        start = stop = 0
+    if not colon or not 0 <= start < stop:
+        raise UsageError(f"{flag} takes snapshots as A:B with 0 <= A < B, such as 96:160, not {text!r}")
+    return start, stop
+
+
+def _channel_list(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise UsageError(f"--pick takes channel numbers from 0, such as 0,2,1, not {text!r}") from None

@@ -1,0 +1,223 @@
+"""A synthetic scene and its ground truth. `rrbeam.open(scene)` renders it."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks as check
+from ._checks import Complex, Real, decibels
+from .array import Array
+from .errors import UsageError
+
+WAVEFORMS = ("gaussian", "bpsk", "qpsk", "tone")
+LEVEL_LIMIT_DB = 300
+
+
+@dataclass(frozen=True)
+class Echo:
+    """A coherent copy of an emitter from another direction. `phase` is in degrees."""
+
+    azimuth: float
+    gain_db: float = 0.0
+    _: KW_ONLY
+    phase: float = 0.0
+    elevation: float = 0.0
+
+    def __post_init__(self) -> None:
+        check.number("azimuth", self.azimuth, -360, 360)
+        check.number("gain_db", self.gain_db, -LEVEL_LIMIT_DB, LEVEL_LIMIT_DB)
+        check.number("phase", self.phase)
+        check.number("elevation", self.elevation, -90, 90)
+
+
+@dataclass(frozen=True)
+class Emitter:
+    """A far-field source whose power at each element is `power_db`.
+
+    `spread_db` makes that power log-normal, drawn once for each seed. It sends in snapshots
+    `start` up to `stop`, and moves by `sweep` degrees of azimuth a snapshot, counted from `start`.
+    A tone turns by `frequency` cycles a snapshot; left out, that is drawn from the seed.
+    """
+
+    azimuth: float
+    power_db: float = 0.0
+    _: KW_ONLY
+    elevation: float = 0.0
+    waveform: str = "gaussian"
+    frequency: float | None = None
+    spread_db: float = 0.0
+    start: int = 0
+    stop: int | None = None
+    sweep: float = 0.0
+    echoes: Sequence[Echo] = ()
+
+    def __post_init__(self) -> None:
+        check.number("azimuth", self.azimuth, -360, 360)
+        check.number("power_db", self.power_db, -LEVEL_LIMIT_DB, LEVEL_LIMIT_DB)
+        check.number("elevation", self.elevation, -90, 90)
+        check.number("spread_db", self.spread_db, 0, 30)
+        check.number("sweep", self.sweep, -360, 360)
+        check.integer("start", self.start, 0, 2**62)
+        if self.stop is not None:
+            check.integer("stop", self.stop, self.start + 1, 2**62)
+        object.__setattr__(self, "waveform", check.choice("waveform", self.waveform, WAVEFORMS))
+        if self.frequency is not None:
+            check.number("frequency (cycles a snapshot)", self.frequency, -0.5, 0.5)
+            if self.waveform != "tone":
+                raise UsageError("frequency is for a tone: set waveform to 'tone', or leave frequency out")
+        object.__setattr__(self, "echoes", _tuple_of("echoes", self.echoes, Echo))
+
+    def active(self, at: Any) -> Any:
+        """Whether it sends in snapshot `at` (a number or an array)."""
+        return (at >= self.start) & (self.stop is None or at < self.stop)
+
+    def azimuth_at(self, at: Any) -> Any:
+        return self.azimuth + self.sweep * (at - self.start)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A wanted signal, interferers and white noise on an array, all drawn from `seed`.
+
+    Each element's gain is off by a normal `gain_error` (a fraction) and `phase_error` (degrees).
+    With `adc_bits`, I and Q are rounded and clipped at ±`full_scale`, by default six standard
+    deviations of everything together. The true covariance then counts the rounding as white noise
+    and leaves clipping out. `snapshots=None` never ends.
+    """
+
+    array: Array
+    signal: Emitter | None
+    interferers: Sequence[Emitter] = ()
+    _: KW_ONLY
+    noise_db: float = 0.0
+    snapshots: int | None = 10_000
+    seed: int = 0
+    gain_error: float = 0.0
+    phase_error: float = 0.0
+    adc_bits: int | None = None
+    full_scale: float | None = None
+    sample_rate: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.array, Array):
+            raise UsageError(f"array must be an Array, such as Array.ula(8), not {self.array!r}")
+        if not isinstance(self.signal, Emitter | None):
+            raise UsageError(f"signal must be an Emitter or None, not {self.signal!r}")
+        object.__setattr__(self, "interferers", _tuple_of("interferers", self.interferers, Emitter))
+        check.number("noise_db", self.noise_db, -LEVEL_LIMIT_DB, LEVEL_LIMIT_DB)
+        check.integer("seed", self.seed, 0)
+        check.number("gain_error", self.gain_error, 0, 1)
+        check.number("phase_error", self.phase_error, 0, 360)
+        if self.snapshots is not None:
+            check.integer("snapshots", self.snapshots, 1, 2**62)
+        if self.adc_bits is not None:
+            check.integer("adc_bits", self.adc_bits, 2, 32)
+        if self.full_scale is not None:
+            check.positive("full_scale", self.full_scale)
+            if self.adc_bits is None:
+                raise UsageError("full_scale is for an ADC: set adc_bits too, or leave full_scale out")
+        if self.sample_rate is not None:
+            check.positive("sample_rate", self.sample_rate)
+
+    def replace(self, **changes: Any) -> "Scene":
+        """A copy with some fields changed, such as `seed=`."""
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def emitters(self) -> tuple[Emitter, ...]:
+        """The signal, if there is one, then the interferers."""
+        return (*([self.signal] if self.signal else []), *self.interferers)
+
+    def covariance(self, at: int = 0) -> Complex:
+        """The true covariance of snapshot `at`."""
+        wanted = self._signal_vector(at)
+        return self.interference_covariance(at) + np.outer(wanted, wanted.conj())
+
+    def interference_covariance(self, at: int = 0) -> Complex:
+        """The true covariance of snapshot `at` without the wanted signal."""
+        others = self._interferer_vectors(at)
+        return others @ others.conj().T + self._noise_power * np.eye(len(self.array))
+
+    def sinr(self, weights: ArrayLike, at: int = 0) -> Any:
+        """Output SINR in dB at snapshot `at`, for weights of shape (M,) or a stack (..., M)."""
+        w = check.finite_array("weights", weights, complex).conj()
+        if w.shape[-1:] != (len(self.array),):
+            raise UsageError(f"weights must have shape (..., {len(self.array)}), not {w.shape}")
+        rest = (abs(w @ self._interferer_vectors(at)) ** 2).sum(-1)
+        rest = rest + self._noise_power * (abs(w) ** 2).sum(-1)
+        return decibels(abs(w @ self._signal_vector(at)) ** 2 / np.maximum(rest, np.finfo(float).tiny))
+
+    def input_sinr(self, at: int = 0) -> float:
+        """SINR in dB at one element, averaged over the array."""
+        rest = np.trace(self.interference_covariance(at)).real
+        return float(decibels(np.linalg.norm(self._signal_vector(at)) ** 2 / rest))
+
+    def optimum_sinr(self, at: int = 0) -> float:
+        """The highest SINR in dB that any weights reach at snapshot `at`."""
+        # The SVD keeps the noise floor exact under interferers that would swamp it in a solve.
+        basis, strength, _ = np.linalg.svd(self._interferer_vectors(at))
+        power = np.full(len(self.array), self._noise_power)
+        power[: len(strength)] += strength**2
+        return float(decibels((abs(basis.conj().T @ self._signal_vector(at)) ** 2 / power).sum()))
+
+    def _rng(self, *stream: int) -> "np.random.Generator":
+        """Every random quantity has its own stream, so adding an emitter changes nothing else."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=stream))
+
+    def _emitter_rng(self, index: int, purpose: int) -> "np.random.Generator":
+        return self._rng(2, index + (self.signal is None), purpose)
+
+    @cached_property
+    def _element_gains(self) -> Complex:
+        gain, phase = self._rng(1).standard_normal((2, len(self.array)))
+        return (1 + self.gain_error * gain) * np.exp(1j * np.radians(self.phase_error) * phase)
+
+    @cached_property
+    def _amplitudes(self) -> Real:
+        levels = [
+            emitter.power_db + emitter.spread_db * self._emitter_rng(index, 0).standard_normal()
+            for index, emitter in enumerate(self.emitters)
+        ]
+        return 10 ** (np.array(levels) / 20)
+
+    @cached_property
+    def _adc_step(self) -> float:
+        if self.adc_bits is None:
+            return 0.0
+        peak = sum(abs(self._response(k, e.start)) ** 2 for k, e in enumerate(self.emitters))
+        deviation = np.sqrt((np.max(peak) + 10 ** (self.noise_db / 10)) / 2)
+        return float(self.full_scale or 6 * deviation) / 2 ** (self.adc_bits - 1)
+
+    @property
+    def _noise_power(self) -> float:
+        return 10 ** (self.noise_db / 10) + self._adc_step**2 / 6
+
+    def _response(self, index: int, at: Any) -> Complex:
+        """What the elements see of a unit sample from an emitter: (M,), or (N, M) for N times."""
+        emitter = self.emitters[index]
+        total = self.array.steering(emitter.azimuth_at(at), emitter.elevation).T
+        for echo in emitter.echoes:
+            gain = 10 ** (echo.gain_db / 20) * np.exp(1j * np.radians(echo.phase))
+            total = total + gain * self.array.steering(echo.azimuth, echo.elevation)
+        return total * self._element_gains * self._amplitudes[index]
+
+    def _signal_vector(self, at: int) -> Complex:
+        if self.signal is None or not self.signal.active(at):
+            return np.zeros(len(self.array), complex)
+        return self._response(0, at)
+
+    def _interferer_vectors(self, at: int) -> Complex:
+        first = int(self.signal is not None)
+        columns = [self._response(k, at) for k, e in enumerate(self.interferers, first) if e.active(at)]
+        return np.array(columns or [np.zeros(len(self.array))], complex).T
+
+
+def _tuple_of(name: str, items: object, kind: type) -> tuple[Any, ...]:
+    if not isinstance(items, Sequence) or not all(isinstance(item, kind) for item in items):
+        raise UsageError(f"{name} must be a list of {kind.__name__} objects, not {items!r}")
+    return tuple(items)

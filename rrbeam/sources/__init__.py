@@ -1,0 +1,108 @@
+"""`open`: one door to scenes, recordings and boards."""
+
+import os
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from .. import _checks as check
+from ..array import Array
+from ..errors import UsageError
+from ..scene import Scene
+from .base import Source
+from .synthetic import SceneSource
+
+if TYPE_CHECKING:
+    from ..calibration import Calibration
+
+_BOARD_URI = re.compile(r"(ip|usb|serial|local):")
+
+
+def open(
+    source: Any,
+    *,
+    board: str | None = None,
+    sample_rate: float | None = None,
+    frequency: float | None = None,
+    array: Array | None = None,
+    pick: Sequence[int] | None = None,
+    swap_iq: bool = False,
+    remove_dc: bool = False,
+    calibration: "Calibration | str | os.PathLike[str] | None" = None,
+    **options: Any,
+) -> Source:
+    """Open a Scene, a scene file, a recording, a board's URI or a pyadi-iio device.
+
+    `sample_rate` and `frequency` (Hz) set a board, and describe anything else. `pick` selects and
+    orders channels; `array` and `calibration` refer to the picked ones. Other options belong to the
+    format or the board: see docs/formats.md and docs/boards.md.
+    """
+    if sample_rate is not None:
+        sample_rate = check.positive("sample_rate", sample_rate)
+    if frequency is not None:
+        frequency = check.positive("frequency", frequency)
+    opened = _open_raw(source, board, {"sample_rate": sample_rate, "frequency": frequency}, options)
+    try:
+        _condition(opened, pick, swap_iq, remove_dc)
+        if array is not None:
+            use_array(opened, array)
+        if calibration is not None:
+            from ..calibration import Calibration
+
+            loaded = calibration if isinstance(calibration, Calibration) else Calibration.load(calibration)
+            opened._use_calibration(loaded)
+    except BaseException:
+        opened.close()
+        raise
+    return opened
+
+
+def use_array(source: Source, array: Array) -> None:
+    if not isinstance(array, Array):
+        raise UsageError(f"array must be an Array, such as Array.ula({source.channels}), not {array!r}")
+    if len(array) != source.channels:
+        raise UsageError(
+            f"array has {len(array)} elements but {source.name} has {source.channels} channels: "
+            "correct the array, or choose channels with pick"
+        )
+    source.array = array
+
+
+def _open_raw(source: Any, board: str | None, tuning: dict[str, Any], options: dict[str, Any]) -> Source:
+    is_uri = isinstance(source, str) and _BOARD_URI.match(source) and not os.path.exists(source)
+    if board is not None or is_uri or hasattr(source, "rx"):
+        from .adi import open_board
+
+        opened = open_board(source, board=board, **tuning, **options)
+    else:
+        if isinstance(source, Scene):
+            if options:
+                raise UsageError(f"a Scene takes no option {', '.join(options)}: leave it out")
+            opened = SceneSource(source)
+        else:
+            from .files import open_file
+
+            opened = open_file(source, **tuning, **options)
+        opened.sample_rate = tuning["sample_rate"] or opened.sample_rate
+        opened.frequency = tuning["frequency"] or opened.frequency
+    for name in tuning:
+        if (value := getattr(opened, name)) is not None:
+            opened.settings[name] = value
+    return opened
+
+
+def _condition(source: Source, pick: Sequence[int] | None, swap_iq: bool, remove_dc: bool) -> None:
+    if pick is not None:
+        if isinstance(pick, str) or not hasattr(pick, "__len__") or not len(pick):
+            raise UsageError(f"pick must be a list of channel numbers, such as [0, 2], not {pick!r}")
+        picked = [check.integer("each channel in pick", k, 0, source.channels - 1) for k in pick]
+        if len(set(picked)) < len(picked):
+            raise UsageError(f"pick names a channel twice: {picked}")
+        source._conditioning().pick = source.settings["pick"] = picked
+        source.channels = len(picked)
+        if source.array is not None:
+            source.array = Array(source.array.positions[picked])
+    if swap_iq:
+        source._conditioning().swap_iq = source.settings["swap_iq"] = True
+    if remove_dc:
+        source._conditioning().remove_dc = source.settings["remove_dc"] = True

@@ -1,0 +1,147 @@
+"""What every source of snapshots offers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from .. import _checks as check
+from .._checks import Complex
+from ..array import Array
+from ..errors import UsageError
+from ..scene import Scene
+from .conditioning import Conditioner, Fill
+
+if TYPE_CHECKING:
+    from ..calibration import Calibration
+
+BLOCK_SNAPSHOTS = 65536
+
+
+@dataclass(frozen=True)
+class Event:
+    """Damage to the stream, at snapshot `start` of what was delivered.
+
+    `kind` is "overflow", "dropped" or "gap" for `count` snapshots missing before `start` (0 when
+    the number is unknown), or "clipped" for clipping within `count` snapshots from `start`.
+    """
+
+    kind: str
+    start: int
+    count: int = 0
+    note: str = ""
+
+
+class Source:
+    """A stream of (N, M) complex snapshots. `rrbeam.open` makes one.
+
+    A subclass sets the attributes that it knows and writes `_fill`, and `_rewind` and `_close` where
+    they apply.
+    """
+
+    #: Snapshots in all, or None when that is unknown or unbounded.
+    length: int | None = None
+    sample_rate: float | None = None
+    #: The carrier, in Hz.
+    frequency: float | None = None
+    array: Array | None = None
+    #: What a synthetic source renders, before any picking, swapping or calibration.
+    scene: Scene | None = None
+    #: Whether samples arrive in real time from a board.
+    live = False
+    rewindable = False
+    #: The files being read, which no output may overwrite.
+    paths: tuple[Path, ...] = ()
+
+    def __init__(self, name: str, channels: int, dtype: type = np.complex64) -> None:
+        self.name = name
+        self.channels = channels
+        self.dtype: np.dtype[Any] = np.dtype(dtype)
+        #: How the samples were taken or read, as plain JSON values.
+        self.settings: dict[str, Any] = {}
+        #: Snapshots delivered so far.
+        self.position = 0
+        self._events: list[Event] = []
+        self._conditioner: Conditioner | None = None
+        self._closed = False
+
+    def read(self, n: int | None = None) -> Complex:
+        """The next `n` snapshots, or all that are left; fewer at the end of the stream."""
+        left = None if self.length is None else max(self.length - self.position, 0)
+        if n is not None:
+            n = check.integer("n", n, 0)
+        elif left is None and (self.live or self.scene is not None):
+            raise UsageError(f"{self.name} never ends: give read() a number of snapshots, or use blocks()")
+        elif left is None:
+            return np.concatenate([self.read(0), *self.blocks()])
+        count = min(size for size in (n, left) if size is not None)
+        out = np.empty((count, self.channels), self.dtype)
+        return out[: self.read_into(out)]
+
+    def blocks(self, size: int = BLOCK_SNAPSHOTS) -> Iterator[Complex]:
+        """Fresh arrays of `size` snapshots until the stream ends; the last may be shorter."""
+        size = check.integer("size", size, 1)
+        while len(block := self.read(size)):
+            yield block
+
+    def read_into(self, out: Complex) -> int:
+        """Fill a C-ordered (N, M) array of this source's `dtype`. Returns how many rows were filled."""
+        if self._closed:
+            raise UsageError(f"{self.name} is closed: open it again to read")
+        usable = isinstance(out, np.ndarray) and out.flags.c_contiguous and out.flags.writeable
+        if not usable or out.shape[1:] != (self.channels,) or out.dtype != self.dtype:
+            raise UsageError(f"out must be a writable C-ordered (N, {self.channels}) array of {self.dtype}")
+        fill: Fill = self._conditioner.fill if self._conditioner else self._fill
+        count = fill(out) if len(out) else 0
+        self.position += count
+        return count
+
+    def rewind(self) -> None:
+        """Go back to the first snapshot."""
+        if not self.rewindable:
+            raise UsageError(f"{self.name} can be read only once: record it to a file first")
+        self._rewind()
+        self.position = 0
+        self._events.clear()
+        if self._conditioner:
+            self._conditioner.restart()
+
+    def take_events(self) -> list[Event]:
+        """Overflows, drops, gaps and clipping in what was read since the last call."""
+        events, self._events = self._events, []
+        return events
+
+    def close(self) -> None:
+        if not self._closed:
+            self._closed = True
+            self._close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _fill(self, out: Complex) -> int:
+        """Write the next snapshots into `out` and return their number.
+
+        Fewer than `len(out)` means the end, or that the next call raises: what was captured before
+        a failure is always delivered first.
+        """
+        raise NotImplementedError
+
+    def _rewind(self) -> None:
+        raise NotImplementedError
+
+    def _close(self) -> None:
+        """Release files, threads and connections."""
+
+    def _conditioning(self) -> Conditioner:
+        if self._conditioner is None:
+            self._conditioner = Conditioner(self._fill, self.channels, self.dtype)
+        return self._conditioner
+
+    def _use_calibration(self, calibration: "Calibration") -> None:
+        self._conditioning().scale(calibration.corrections_for(self.channels, self.settings))

@@ -1,0 +1,77 @@
+"""What happens to samples between a source and its reader: pick, swap I and Q, remove DC, calibrate."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._checks import Complex
+
+Fill = Callable[[Complex], int]
+
+#: DC is the mean of each frame of this many samples over all channels, counted from the stream's start.
+DC_FRAME_SAMPLES = 1 << 19
+
+
+class Conditioner:
+    """Wraps a source's `_fill`. Its result does not depend on how the stream is cut."""
+
+    def __init__(self, fill: Fill, channels: int, dtype: np.dtype[Any]) -> None:
+        self.pick: list[int] | None = None
+        self.swap_iq = False
+        self.remove_dc = False
+        self._gains: Complex | None = None
+        self._fill_raw = fill
+        self._raw = np.empty((0, channels), dtype)
+        self._frame = self._raw
+        self._frame_was_short = False
+
+    def scale(self, gains: Complex) -> None:
+        """Multiply each delivered channel by a further gain."""
+        self._gains = (gains if self._gains is None else gains * self._gains).astype(self._raw.dtype)
+
+    def restart(self) -> None:
+        self._frame = self._frame[:0]
+
+    def fill(self, out: Complex) -> int:
+        count = self._fill_without_dc(out) if self.remove_dc else self._fill_picked(out)
+        block = out[:count]
+        if self.swap_iq:
+            block.real, block.imag = block.imag, block.real.copy()
+        if self._gains is not None:
+            with np.errstate(invalid="ignore", over="ignore"):
+                block *= self._gains
+        return count
+
+    def _fill_picked(self, out: Complex) -> int:
+        if self.pick is None:
+            return self._fill_raw(out)
+        channels = self._raw.shape[1]
+        if len(self._raw) < len(out):
+            self._raw = np.empty((len(out), channels), out.dtype)
+        count = self._fill_raw(self._raw[: len(out)])
+        np.take(self._raw[:count], self.pick, axis=1, out=out[:count], mode="clip")
+        return count
+
+    def _fill_without_dc(self, out: Complex) -> int:
+        done = 0
+        while done < len(out):
+            if not len(self._frame):
+                # After a short frame the source may raise, so first hand over what is in `out`.
+                if done and self._frame_was_short:
+                    break
+                self._next_frame(out.shape[1])
+                if not len(self._frame):
+                    break
+            count = min(len(out) - done, len(self._frame))
+            out[done : done + count], self._frame = self._frame[:count], self._frame[count:]
+            done += count
+        return done
+
+    def _next_frame(self, channels: int) -> None:
+        whole = np.empty((DC_FRAME_SAMPLES // self._raw.shape[1], channels), self._raw.dtype)
+        self._frame = frame = whole[: self._fill_picked(whole)]
+        self._frame_was_short = len(frame) < len(whole)
+        finite = np.isfinite(frame)
+        total = frame.sum(axis=0, where=finite, dtype=complex)
+        frame -= (total / np.maximum(finite.sum(axis=0), 1)).astype(frame.dtype)
