@@ -1,0 +1,187 @@
+"""SigMF output. Valid metadata is on disk before the first sample, and is only ever replaced whole."""
+
+import json
+import os
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .. import _checks as check
+from .._version import VERSION
+from ..array import SPEED_OF_LIGHT, Array
+from ..errors import UsageError
+from ..sources.base import Event
+from .base import Sink
+from .guard import files_for
+
+SIGMF_VERSION = "1.2.0"
+SPATIAL_VERSION = "1.1.0"
+EXTENSION_VERSION = "1.0.0"
+
+#: Events listed one by one. Later ones share a single annotation.
+MAX_EVENTS = 10_000
+#: New events reach the disk at most this often.
+SAVE_SECONDS = 1.0
+
+Fields = dict[str, Any]
+
+
+def describe(
+    datatype: str,
+    channels: int,
+    sample_rate: float | None,
+    frequency: float | None,
+    array: Array | None,
+    settings: Mapping[str, Any] | None,
+) -> tuple[Fields, Fields]:
+    """The global object and the first capture segment."""
+    extensions = [{"name": "rrbeam", "version": EXTENSION_VERSION, "optional": True}]
+    # Strict JSON has no NaN or infinity; reading the text back turns them into null.
+    plain = json.loads(json.dumps(dict(settings or {}), default=_jsonable), parse_constant=lambda _: None)
+    fields: Fields = {
+        "core:datatype": datatype,
+        "core:version": SIGMF_VERSION,
+        "core:num_channels": channels,
+        "core:recorder": f"rrbeam {VERSION}",
+        "core:extensions": extensions,
+        "rrbeam:settings": plain,
+    }
+    capture: Fields = {"core:sample_start": 0}
+    if sample_rate is not None:
+        fields["core:sample_rate"] = check.positive("sample_rate", sample_rate, 1e12)
+    if frequency is not None:
+        capture["core:frequency"] = check.positive("frequency", frequency, 1e12)
+    if array is not None:
+        if not isinstance(array, Array) or len(array) != channels:
+            raise UsageError(f"array must be an Array with one element a channel ({channels}), not {array!r}")
+        if frequency is None:  # The spatial extension takes only metres.
+            fields["rrbeam:positions"] = array.positions.tolist()
+        else:
+            extensions.append({"name": "spatial", "version": SPATIAL_VERSION, "optional": True})
+            fields |= {"spatial:num_elements": channels, "spatial:channel_index": 0}
+            metres = array.positions * (SPEED_OF_LIGHT / frequency)
+            capture["spatial:element_geometry"] = [{"point": point} for point in metres.tolist()]
+    return fields, capture
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, complex):
+        return [value.real, value.imag]
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+class SigmfSink(Sink):
+    """A .sigmf-meta and .sigmf-data pair. For a .sigmf name, the pair is packed on closing."""
+
+    def __init__(
+        self, name: str, channels: int, datatype: str, force: bool, fields: Fields, capture: Fields
+    ) -> None:
+        data, self._meta, *self._archive = files_for(name)
+        super().__init__(data, channels, datatype, force)
+        self.paths = tuple(map(Path, self._archive or (self._meta, data)))
+        self._fields = fields
+        self._capture = capture
+        self._events: list[Event] = []
+        self._unlisted: Fields = {}
+        self._changed = False
+        self._due = 0.0
+        try:
+            self._save()
+        except OSError:
+            self._file.close()
+            raise
+
+    def mark(self, event: Event) -> None:
+        last = self._events[-1] if self._events else None
+        if last and last.kind == event.kind == "clipped" and last.start + last.count == event.start:
+            self._events[-1] = Event(last.kind, last.start, last.count + event.count, last.note)
+        elif len(self._events) < MAX_EVENTS:
+            self._events.append(event)
+        else:
+            self._unlisted.setdefault("core:sample_start", int(event.start))
+            self._unlisted["rrbeam:unlisted"] = self._unlisted.get("rrbeam:unlisted", 0) + 1
+        self._changed = True
+        self._written()
+
+    def _written(self) -> None:
+        if self._changed and time.monotonic() >= self._due:
+            self._save()
+            self._due = time.monotonic() + SAVE_SECONDS
+
+    def _finish(self) -> None:
+        if self._changed:
+            self._save()
+        if self._archive:
+            _pack(self._archive[0], [self._meta, self.name])
+
+    def _save(self) -> None:
+        events = sorted(self._events, key=lambda event: event.start)
+        annotations = [_annotation(event) for event in events]
+        if self._unlisted:
+            annotations.append({**self._unlisted, "core:label": "further events"})
+            annotations.sort(key=lambda note: note["core:sample_start"])
+        # One line an item keeps the text readable and stays on json's fast encoder.
+        lists = [",\n    ".join(map(_json, items)) for items in (self._captures(events), annotations)]
+        fields = json.dumps(self._fields, indent=2).replace("\n", "\n  ")
+        text = (
+            f'{{\n  "global": {fields},\n  "captures": [\n    {lists[0]}\n  ],\n'
+            f'  "annotations": [\n    {lists[1]}\n  ]\n}}\n'
+        )
+        target = Path(os.path.realpath(self._meta))
+        draft = target.with_name(f".rrbeam-{os.getpid()}-{id(self):x}.tmp")
+        try:
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(target)
+        except OSError as error:
+            draft.unlink(missing_ok=True)
+            raise OSError(error.errno, error.strerror, self._meta) from None
+        self._changed = False
+
+    def _captures(self, events: list[Event]) -> list[Fields]:
+        """A segment starts after each loss. It has a global index while every loss so far has a size."""
+        captures = {0: dict(self._capture)}
+        tuning = {key: value for key, value in self._capture.items() if key == "core:frequency"}
+        missing, known = 0, True
+        for event in events:
+            if event.kind != "clipped":
+                start = int(event.start)
+                missing, known = missing + int(event.count), known and event.count > 0
+                capture = captures.setdefault(start, {"core:sample_start": start, **tuning})
+                if known:
+                    capture["core:global_index"] = start + missing
+        return list(captures.values())
+
+
+def _json(item: Fields) -> str:
+    return json.dumps(item, allow_nan=False)
+
+
+def _annotation(event: Event) -> Fields:
+    clipped = event.kind == "clipped"
+    return {
+        "core:sample_start": int(event.start),
+        "core:sample_count": int(event.count) if clipped else 0,
+        "core:label": event.kind,
+        **({"core:comment": event.note} if event.note else {}),
+        "rrbeam:event": event.kind,
+        **({"rrbeam:missing": int(event.count)} if event.count and not clipped else {}),
+    }
+
+
+def _pack(archive: str, files: list[str]) -> None:
+    """Move the files into an archive. They stay where they are if that fails."""
+    import tarfile
+
+    folder = tarfile.TarInfo(Path(archive).stem)
+    folder.type, folder.mode = tarfile.DIRTYPE, 0o755
+    try:
+        with tarfile.open(archive, "w", format=tarfile.PAX_FORMAT, dereference=True) as tar:
+            tar.addfile(folder)
+            for file in files:
+                tar.add(file, f"{folder.name}/{Path(file).name}")
+    except OSError as error:
+        Path(archive).unlink(missing_ok=True)
+        raise OSError(error.errno, f"{error.strerror}; the samples are kept as {files[0]}", archive) from None
+    for file in files:
+        os.unlink(file)
