@@ -1,12 +1,29 @@
 """The options that say how to read a recording."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from ._groups import given
 
 
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Recordings")
+
+
 @dataclass
 class FileOptions:
+    datatype: Annotated[
+        str | None, _option("TYPE", "How raw samples are stored: cf32_le (the default), ci16_le, cu8 ...")
+    ] = None
+    channels: Annotated[int | None, _option("M", "How many channels a raw file or an array holds.")] = None
+    layout: Annotated[
+        str | None, _option("ORDER", "time-first or channels-first, where an array's shape leaves doubt.")
+    ] = None
+    variable: Annotated[
+        str | None, _option("NAME", "The samples in a MATLAB or .npz file; A,B,C for one a channel.")
+    ] = None
+
     def keywords(self) -> dict[str, Any]:
         return given(self)

@@ -12,11 +12,15 @@ MAGIC = b"\x93NUMPY"
 MAX_HEADER = 10_000
 
 
+class PickledError(FormatError):
+    """An array of Python objects."""
+
+
 def read_header(file: IO[bytes], name: str) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     """The shape, whether it is in Fortran order, and the dtype. Leaves `file` at the first value."""
     start = file.read(8)
     if len(start) < 8 or not start.startswith(MAGIC):
-        raise FormatError(f"{name} is not a .npy file; for raw samples give --datatype (datatype=)")
+        raise FormatError(f"{name} is not a .npy file: if it holds raw samples, end its name in .raw")
     field = file.read(2 if start[6] == 1 else 4)
     size = int.from_bytes(field, "little")
     if start[6] not in (1, 2, 3) or size > MAX_HEADER:
@@ -30,7 +34,7 @@ def read_header(file: IO[bytes], name: str) -> tuple[tuple[int, ...], bool, np.d
     except Exception:  # NumPy passes on whatever Python's own parser raises.
         raise FormatError(f"{name} has a damaged or cut-off header: save it again") from None
     if dtype.hasobject:
-        raise FormatError(f"{name} holds pickled Python objects, which are never loaded: save a plain array")
+        raise PickledError(f"{name} holds pickled Python objects, which are never loaded: save a plain array")
     if any(length < 0 for length in shape):
         raise FormatError(f"{name} has a damaged header, with the shape {shape}: save it again")
     return tuple(map(int, shape)), fortran, dtype

@@ -157,7 +157,7 @@ class Table:
             if number in shapes and self.header is None:
                 counted = cells == ["", *map(str, range(self._cells - 1))]  # pandas, with its index.
                 starts_as_number = re.match(r"""[\s"'(\[]*[+-]?[.,]?\d""", line)
-                if starts_as_number or (not counted and sum(shapes[number]) * 2 > len(cells)):
+                if not counted and (starts_as_number or sum(shapes[number]) * 2 > len(cells)):
                     first = index  # A damaged row is never a title: `rows` says what is wrong with it.
                     continue
             if self.header is None and len(cells) == self._cells and not line.startswith(";"):

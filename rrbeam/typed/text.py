@@ -49,10 +49,15 @@ def read_text(path: PathLike) -> str:
     return text
 
 
-def quote(value: object) -> str:
+def decode(data: bytes) -> str:
+    """Text that is already in memory, in any encoding that `open_text` takes."""
+    return data.decode(_encoding(data[:1024]), "replace")
+
+
+def quote(value: object, most: int = 60) -> str:
     """A value from a file, short and with no control characters, for a message."""
     shown = repr(value)
-    return shown if len(shown) <= 60 else f"{shown[:57]}..."
+    return shown if len(shown) <= most else f"{shown[: most - 3]}..."
 
 
 def _encoding(head: bytes) -> str:

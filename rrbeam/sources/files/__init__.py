@@ -1,0 +1,168 @@
+"""Recordings and scene files: works out the format, and hands the file to that format's module."""
+
+import contextlib
+import errno
+import importlib
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import _checks as check
+from ...errors import UsageError, warn
+from ..base import Source
+from ..synthetic import SceneSource
+from .detect import detect
+from .recording import FileSource, Recording, join_channels
+
+__all__ = ["open_file"]
+
+LAYOUTS = ("time-first", "channels-first")
+
+_ARRAY_OPTIONS = ("channels", "layout")
+#: Each format's module, with what messages call it and the options that it takes.
+_FORMATS = {
+    "raw": ("raw samples", ("datatype", "channels")),
+    "sigmf": ("SigMF", ()),
+    "sigmf_collection": ("a SigMF collection", ()),
+    "sigmf_archive": ("a SigMF archive", ("variable",)),
+    "npy": ("a .npy file", _ARRAY_OPTIONS),
+    "npz": ("a .npz file", ("variable", *_ARRAY_OPTIONS)),
+    "matlab": ("a MATLAB file", ("variable", *_ARRAY_OPTIONS)),
+    "hdf5": ("a MATLAB v7.3 or HDF5 file", ("variable", *_ARRAY_OPTIONS)),
+    "kraken": ("a KrakenSDR file", ()),
+    "csv": ("a text table", _ARRAY_OPTIONS),
+    "memory": ("an array", _ARRAY_OPTIONS),
+    "scene": ("a scene file", ()),
+}
+_OPTIONS = ("datatype", "channels", "layout", "variable")
+
+
+def open_file(
+    source: Any, *, sample_rate: float | None = None, frequency: float | None = None, **options: Any
+) -> Source:
+    """Open a path, a list of paths (one file a channel), "-" (standard input) or an array.
+
+    `sample_rate` and `frequency` take the place of what the file says.
+    """
+    options = _check_options(options)
+    with contextlib.ExitStack() as files:
+        if isinstance(source, list | tuple) and len(source) == 1 and _is_path(source[0]):
+            source = source[0]
+        if _is_path(source):
+            name, kind = _identify(source, options)
+            if kind == "scene":
+                return _open_scene(name, options, sample_rate, frequency)
+            recording = _read(name, kind, files, options)
+        elif isinstance(source, list | tuple) and source and all(map(_is_path, source)):
+            recording = _read_channels(source, files, options)
+        else:
+            recording = _read_array(source, options)
+        opened = FileSource(recording, sample_rate, frequency)
+        opened.files = files.pop_all()
+        return opened
+
+
+def _is_path(source: object) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _check_options(options: dict[str, Any]) -> dict[str, Any]:
+    given = {key: value for key, value in options.items() if value is not None}
+    for key in (key for key in given if key not in _OPTIONS):
+        from ...typed.toml_file import suggest
+
+        choices = [*_OPTIONS, "sample_rate", "frequency", "array", "pick", "swap_iq", "remove_dc"]
+        raise UsageError(f"a file takes no option {key} (--{key.replace('_', '-')}); {suggest(key, choices)}")
+    if "channels" in given:
+        given["channels"] = check.integer("channels", given["channels"], 1, check.MAX_ELEMENTS)
+    if "layout" in given:
+        given["layout"] = check.choice("layout", str(given["layout"]).replace("_", "-"), LAYOUTS)
+    return given
+
+
+def _applicable(name: str, kind: str, options: dict[str, Any]) -> dict[str, Any]:
+    called, allowed = _FORMATS[kind]
+    for key in options:
+        if key not in allowed and not (key == "channels" and kind != "scene"):
+            raise UsageError(f"{name} is {called}, to which --{key} ({key}=) does not apply: leave it out")
+    return {key: value for key, value in options.items() if key in allowed}
+
+
+def _identify(path: Any, options: dict[str, Any]) -> tuple[str, str]:
+    name = os.fsdecode(path)
+    if name == "-":
+        return name, "raw"
+    if not name or "\0" in name:
+        raise UsageError(f"the source must be a file name, not {name!r}")
+    # SigMF recordings go by their base name too.
+    endings = ("", ".sigmf-collection", ".sigmf-meta", ".sigmf")
+    names = [base + ending for base in (name, os.path.expanduser(name)) for ending in endings]
+    found = next((each for each in names if os.path.exists(each) and not os.path.isdir(each)), None)
+    if found is None and os.path.isdir(name):
+        raise UsageError(f"{name} is a folder: name the recording inside it, or list one file a channel")
+    if found is None:
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), name)
+    return found, detect(found, raw="datatype" in options)
+
+
+def _read(name: str, kind: str, files: contextlib.ExitStack, options: dict[str, Any]) -> Recording:
+    keywords = _applicable(name, kind, options)
+    recording: Recording = importlib.import_module(f".{kind}", __name__).read(name, files, **keywords)
+    if options.get("channels", recording.samples.channels) != recording.samples.channels:
+        raise UsageError(
+            f"{name} has {recording.samples.channels} channels, not {options['channels']}: "
+            "leave --channels (channels=) out, and choose channels with --pick (pick=)"
+        )
+    if name != "-" and Path(name) not in recording.paths:
+        recording.paths.insert(0, Path(name))
+    return recording
+
+
+def _read_channels(paths: Any, files: contextlib.ExitStack, options: dict[str, Any]) -> Recording:
+    check.integer("the number of files", len(paths), 1, check.MAX_ELEMENTS)
+    if options.get("channels") == len(paths):
+        options = {key: value for key, value in options.items() if key != "channels"}
+    parts = []
+    for name, kind in (_identify(path, options) for path in paths):
+        part = None if kind == "scene" else _read(name, kind, files, options)
+        if part is None or (part.samples.channels > 1 and part.index is None and "channels" not in options):
+            raise UsageError(f"several files are one channel each, but {name} holds more: open it alone")
+        parts.append(part)
+    names = [part.name for part in parts]
+    by_number = sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(30), name))
+    if names == sorted(names) != by_number and parts[0].index is None:
+        warn(f"the channels are in alphabetical order, not by number: {', '.join(names[:4])}, ...")
+    return join_channels(f"{names[0]} and {len(names) - 1} more", parts, "one file a channel")
+
+
+def _read_array(source: Any, options: dict[str, Any]) -> Recording:
+    from .arrays import InMemory, read_array
+
+    if isinstance(source, list | tuple) and source and all(isinstance(row, np.ndarray) for row in source):
+        if len({row.shape for row in source}) > 1:
+            raise UsageError("the arrays in the list differ in shape: cut them to one length")
+        # A list of vectors is what pyadi-iio's rx() returns.
+        source, options = np.stack(source), {"layout": "channels-first", **options}
+    if not isinstance(source, np.ndarray):
+        raise UsageError(
+            "the source must be a file name, a list of file names, an array, a Scene or a board's URI, "
+            f"not {type(source).__name__}"
+        )
+    return read_array("the array", InMemory(source), "array", **_applicable("the source", "memory", options))
+
+
+def _open_scene(
+    name: str, options: dict[str, Any], sample_rate: float | None, frequency: float | None
+) -> Source:
+    from ...typed.scene_file import load_scene_file
+
+    _applicable(name, "scene", options)
+    scene, carrier, paths = load_scene_file(name, frequency)
+    opened = SceneSource(scene, name)
+    opened.sample_rate = sample_rate or opened.sample_rate
+    opened.frequency = carrier
+    opened.paths = tuple(map(Path, paths))
+    return opened

@@ -1,0 +1,122 @@
+"""Readers of snapshots by position, and ways to put them together. All buffers are reused."""
+
+import bisect
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._checks import Complex
+from ...errors import warn
+from .encoding import Encoding
+from .window import Window
+
+#: The most samples that one read is asked for, which bounds every buffer here.
+CHUNK_SAMPLES = 1 << 18
+
+
+class Samples:
+    """`length` snapshots of `channels` channels. A pipe has no length, and is read in order only."""
+
+    #: Reads of fewer snapshots than this cost nearly as much, so the source reads ahead.
+    least = 1
+
+    def __init__(self, channels: int, length: int | None, dtype: np.dtype[Any]) -> None:
+        self.channels = channels
+        self.length = length
+        self.dtype = dtype
+
+    def read(self, start: int, out: Complex) -> int:
+        """Fill a C-ordered `out` of `dtype` that lies within `length`. Only a pipe may give fewer rows."""
+        raise NotImplementedError
+
+
+class Scratch:
+    """A buffer that grows to the largest size asked of it."""
+
+    def __init__(self) -> None:
+        self._bytes = np.empty(0, np.uint8)
+
+    def get(self, count: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+        size = count * dtype.itemsize
+        if len(self._bytes) < size:
+            self._bytes = np.empty(size, np.uint8)
+        return self._bytes[:size].view(dtype)
+
+
+class Interleaved(Samples):
+    """Time, then channel, then I and Q."""
+
+    def __init__(
+        self, window: Window, encoding: Encoding, channels: int, scratch: Scratch | None = None
+    ) -> None:
+        self._stride = 2 * channels * encoding.part.itemsize
+        super().__init__(channels, window.size // self._stride, encoding.dtype)
+        self._window = window
+        self._encoding = encoding
+        self._scratch = scratch or Scratch()
+
+    def read(self, start: int, out: Complex) -> int:
+        if self._encoding.part == out.real.dtype:
+            self._window.read_into(start * self._stride, out)
+        else:
+            stored = self._scratch.get(2 * out.size, self._encoding.part)
+            self._window.read_into(start * self._stride, stored)
+            self._encoding.decode_pairs(stored, out)
+        return len(out)
+
+
+class SideBySide(Samples):
+    """The channels of each part in turn, for as long as the shortest lasts."""
+
+    def __init__(self, parts: Sequence[Samples]) -> None:
+        lengths = [part.length for part in parts if part.length is not None]
+        dtype = np.result_type(*{part.dtype for part in parts})
+        super().__init__(sum(part.channels for part in parts), min(lengths, default=None), dtype)
+        self.least = 1024
+        self._parts = parts
+        self._scratch = Scratch()
+        # One program may be feeding all the pipes: never wait for more than a pipe holds.
+        self._step = CHUNK_SAMPLES if lengths else 1024
+
+    def read(self, start: int, out: Complex) -> int:
+        done = 0
+        while done < len(out):
+            wanted = count = min(len(out) - done, self._step)
+            column = 0
+            for part in self._parts:
+                own = self._scratch.get(count * part.channels, part.dtype).reshape(count, part.channels)
+                count = part.read(start + done, own) if count else 0
+                out[done : done + count, column : column + part.channels] = own[:count]
+                column += part.channels
+            done += count
+            if count < wanted:
+                break
+        return done
+
+
+class Chain(Samples):
+    """Pieces of the given lengths, one after another. A subclass reads within a piece."""
+
+    def __init__(self, channels: int, lengths: Sequence[int], dtype: np.dtype[Any]) -> None:
+        self._starts = np.fromiter(itertools.accumulate(lengths, initial=0), np.int64)
+        super().__init__(channels, int(self._starts[-1]), dtype)
+
+    def read(self, start: int, out: Complex) -> int:
+        done = 0
+        while done < len(out):
+            piece = bisect.bisect_right(self._starts, start + done) - 1
+            first, stop = map(int, self._starts[piece : piece + 2])
+            count = min(len(out) - done, stop - start - done)
+            self._read_piece(piece, start + done - first, out[done : done + count])
+            done += count
+        return done
+
+    def _read_piece(self, piece: int, start: int, out: Complex) -> None:
+        raise NotImplementedError
+
+
+def warn_cut_off(name: str, whole: int) -> None:
+    warn(f"{name} is cut off: using its {whole:,} whole snapshots")

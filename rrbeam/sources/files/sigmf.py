@@ -1,0 +1,193 @@
+"""One SigMF recording, with the spatial extension and rrbeam's own."""
+
+import contextlib
+import dataclasses
+import io
+import os
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..._checks import MAX_ELEMENTS, Complex
+from ...errors import FormatError, warn
+from ...typed.text import quote
+from ..base import Event
+from .encoding import REAL_VALUED, Encoding, parse_datatype
+from .recording import MAX_EVENTS, Recording
+from .samples import Chain, Interleaved, Samples, Scratch, warn_cut_off
+from .sigmf_metadata import MAX_BYTES, Fields
+from .window import Window
+
+META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+GEOMETRY = "spatial:element_geometry"
+#: The major version of the rrbeam extension that is read here.
+EXTENSION_MAJOR = "1"
+
+_EVENT_KINDS = ("overflow", "dropped", "gap", "clipped")
+
+
+class Folder(Protocol):
+    """Where a recording's files are: on disk, or in an archive."""
+
+    paths: list[Path]
+
+    def open(self, name: str) -> Window: ...
+
+
+class Disk:
+    def __init__(self, files: contextlib.ExitStack) -> None:
+        self._files = files
+        self.paths: list[Path] = []
+
+    def open(self, name: str) -> Window:
+        if not os.path.exists(name):
+            raw = ", or give --datatype and --channels (datatype=, channels=)" if name.endswith(META) else ""
+            raise FormatError(f"{quote(name, 300)} is missing: put the recording's files together{raw}")
+        if Path(name) not in self.paths:
+            self.paths.append(Path(name))
+        if not name.endswith((META, COLLECTION)):
+            return Window.open(name, self._files)
+        # Metadata is read at once, which leaves a large collection one open file a channel.
+        with contextlib.ExitStack() as files:
+            text = Window.open(name, files).bytes(0, MAX_BYTES + 1)
+        return Window(name, io.BytesIO(text), 0, len(text))
+
+
+def read(name: str, files: contextlib.ExitStack) -> Recording:
+    meta = name if name.lower().endswith(META) else name[: -len(DATA)] + META
+    disk = Disk(files)
+    return dataclasses.replace(read_recording(disk, meta), name=name, paths=disk.paths)
+
+
+def read_recording(folder: Folder, meta: str) -> Recording:
+    top = Fields.load(folder.open(meta))
+    fields, captures = top.child("global"), top.children("captures")
+    datatype = fields.values.get("core:datatype")
+    if not (parsed := parse_datatype(datatype)):
+        raise fields.wrong("core:datatype", "a datatype such as cf32_le or ci16_le")
+    if not parsed[0]:
+        raise FormatError(f"{top.name} is real-valued ({quote(datatype)}): {REAL_VALUED}")
+    if fields.values.get("core:metadata_only"):
+        raise FormatError(f"{top.name} is marked as metadata only: get the recording with its samples")
+    channels = fields.count("core:num_channels", 1, 1, MAX_ELEMENTS)
+    starts = _capture_starts(fields, captures)
+    data = folder.open(_dataset_name(meta, fields))
+    recording = Recording(
+        top.name,
+        _samples(data, fields, captures, starts, parsed[1], channels),
+        f"SigMF {str(datatype).strip()}",
+        sample_rate=fields.hertz("core:sample_rate"),
+        frequency=next(filter(None, (each.hertz("core:frequency") for each in [*captures, fields])), None),
+        full_scale=parsed[1].full_scale,
+        events=_losses(captures, starts),
+    )
+    if "spatial:channel_index" in fields.values:
+        recording.index = fields.count("spatial:channel_index", high=MAX_ELEMENTS - 1)
+    placed = next((each for each in [*captures, fields] if GEOMETRY in each.values), fields)
+    recording.metres = placed.points(GEOMETRY)
+    if len({capture.hertz("core:frequency") for capture in captures} - {None}) > 1:
+        warn(f"{top.name} changes frequency on the way: the first is used for all of it")
+    if any("spatial:calibration" in capture.values for capture in captures):
+        warn(f"{top.name} has segments of calibration signal, which are read like the rest")
+    _read_extensions(recording, top, fields)
+    return recording
+
+
+def _dataset_name(meta: str, fields: Fields) -> str:
+    dataset = fields.values.get("core:dataset")
+    if dataset is None:
+        return meta[: -len(META)] + DATA
+    if not isinstance(dataset, str) or not dataset.isprintable() or {"/", "\\", ":"} & set(dataset):
+        raise fields.wrong("core:dataset", "the name of a file beside it, with no folder")
+    return meta[: len(meta) - len(os.path.basename(meta))] + dataset
+
+
+def _capture_starts(fields: Fields, captures: list[Fields]) -> list[int]:
+    starts = [capture.count("core:sample_start") for capture in captures]
+    if starts != sorted(starts):
+        raise FormatError(f"{fields.name}: the captures are not in order of core:sample_start; sort them")
+    # Writers differ on whether the indices count from core:offset. The first one shows which.
+    offset = fields.count("core:offset")
+    return [start - offset for start in starts] if starts and starts[0] >= offset else starts
+
+
+def _samples(
+    data: Window, fields: Fields, captures: list[Fields], starts: list[int], encoding: Encoding, channels: int
+) -> Samples:
+    stride = 2 * channels * encoding.part.itemsize
+    trailing = fields.count("core:trailing_bytes", high=data.size)
+    data = data.part(0, data.size - trailing)
+    #: A segment's first snapshot, the header bytes before it, and its phase in degrees.
+    segments = [(0, 0, 0.0)]
+    for capture, start in zip(captures, starts, strict=True):
+        headers = segments[-1][1] + capture.count("core:header_bytes", high=data.size)
+        phase = capture.number("spatial:phase_offset") or 0.0
+        if (headers, phase) != segments[-1][1:]:
+            segments.append((start, headers, phase))
+    stops = [start for start, _, _ in segments[1:]]
+    windows = [
+        data.part(start * stride + headers, None if stop is None else (stop - start) * stride)
+        for (start, headers, _), stop in zip(segments, [*stops, None], strict=True)
+    ]
+    samples: Samples = Interleaved(data, encoding, channels)
+    if len(segments) > 1:
+        samples = _Segments(windows, [phase for _, _, phase in segments], encoding, channels)
+    length = samples.length or 0
+    if any(window.size % stride for window in windows) or (starts and starts[-1] > length):
+        warn_cut_off(data.name, length)
+    return samples
+
+
+class _Segments(Chain):
+    """Captures with headers between them, or with phases of their own."""
+
+    def __init__(self, windows: list[Window], phases: list[float], encoding: Encoding, channels: int) -> None:
+        scratch = Scratch()
+        self._pieces = [Interleaved(window, encoding, channels, scratch) for window in windows]
+        super().__init__(channels, [piece.length or 0 for piece in self._pieces], encoding.dtype)
+        self._turns = np.exp(-1j * np.radians(phases)).astype(self.dtype)
+
+    def _read_piece(self, piece: int, start: int, out: Complex) -> None:
+        self._pieces[piece].read(start, out)
+        if self._turns[piece] != 1:
+            with np.errstate(invalid="ignore", over="ignore"):
+                out *= self._turns[piece]
+
+
+def _losses(captures: list[Fields], starts: list[int]) -> list[Event]:
+    """Where core:global_index runs ahead of the file."""
+    events: list[Event] = []
+    ahead = None
+    for capture, start in zip(captures, starts, strict=True):
+        if "core:global_index" in capture.values or ahead is None:
+            before, ahead = ahead, capture.count("core:global_index", start) - start
+            if before is not None and ahead > before:
+                events.append(Event("gap", start, ahead - before))
+    return events[:MAX_EVENTS]
+
+
+def _read_extensions(recording: Recording, top: Fields, fields: Fields) -> None:
+    declared: Any = fields.values.get("core:extensions")  # Before SigMF 1.0 this was not a list.
+    for extension in fields.children("core:extensions") if isinstance(declared, list) else ():
+        name, version = extension.values.get("name"), str(extension.values.get("version"))
+        if name == "rrbeam" and version.partition(".")[0] != EXTENSION_MAJOR:
+            warn(
+                f"{top.name} is from a newer rrbeam (extension {quote(version)}): upgrade to get its settings"
+            )
+            return
+        if name not in ("rrbeam", "spatial") and extension.values.get("optional") is False:
+            warn(f"{top.name} says that it needs the extension {quote(name)}, which rrbeam does not apply")
+    if "rrbeam:settings" in fields.values:
+        recording.settings = fields.child("rrbeam:settings").values
+    recording.wavelengths = fields.points("rrbeam:positions")
+    notes = [note for note in top.children("annotations") if note.values.get("rrbeam:event") in _EVENT_KINDS]
+    if notes:
+        recording.events = [_event(note) for note in notes[:MAX_EVENTS]]
+
+
+def _event(note: Fields) -> Event:
+    kind = note.values["rrbeam:event"]
+    count = note.count("core:sample_count" if kind == "clipped" else "rrbeam:missing")
+    comment = "".join(filter(str.isprintable, str(note.values.get("core:comment", ""))[:500]))
+    return Event(kind, note.count("core:sample_start"), count, comment)

@@ -1,0 +1,101 @@
+"""A stretch of bytes in a file, and the limits on what a file may claim or unpack to."""
+
+import contextlib
+import os
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import FormatError
+
+GIB = 1 << 30
+#: The most that one compressed file may unpack to.
+MAX_UNPACKED = 8 * GIB
+
+
+@dataclass(frozen=True)
+class Window:
+    name: str
+    file: IO[bytes]
+    start: int
+    size: int
+
+    @staticmethod
+    def open(name: str, files: contextlib.ExitStack) -> "Window":
+        if os.path.exists(name) and not os.path.isfile(name):
+            raise FormatError(f"{name} is not a regular file: name the recording itself")
+        file = files.enter_context(open(name, "rb", buffering=0))  # noqa: SIM115
+        return Window(name, file, 0, os.fstat(file.fileno()).st_size)
+
+    def part(self, start: int, size: int | None = None, name: str | None = None) -> "Window":
+        """As much of that stretch as there is."""
+        left = max(self.size - start, 0)
+        size = left if size is None else min(size, left)
+        return Window(name or self.name, self.file, self.start + min(start, self.size), size)
+
+    def bytes(self, start: int, size: int) -> bytes:
+        out = np.empty(self.part(start, size).size, np.uint8)
+        self.read_into(start, out)
+        return out.tobytes()
+
+    def read_into(self, start: int, out: NDArray[Any]) -> None:
+        """Fill a C-ordered array."""
+        left = out.reshape(-1).view(np.uint8).data
+        if left:
+            self.file.seek(self.start + start)
+        while left:
+            if not (count := self.file.readinto(left)):  # type: ignore[attr-defined]
+                raise FormatError(f"{self.name} became shorter while it was being read: open it again")
+            left = left[count:]
+
+
+def check_claim(name: str, claimed: int, present: int, ratio: int = 100) -> None:
+    """Tell a damaged header from a file that is merely cut off."""
+    if claimed > max(GIB, ratio * present):
+        raise FormatError(f"{name} claims {claimed:,} bytes of samples but has {present:,}: it is damaged")
+
+
+class Spool:
+    """A nameless temporary file for what must be unpacked or parsed before it can be read at will."""
+
+    def __init__(self, name: str, files: contextlib.ExitStack, limit: float = MAX_UNPACKED) -> None:
+        import tempfile
+
+        self._name = name
+        self._limit = limit
+        self._folder = tempfile.gettempdir()
+        self._file = files.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
+        self.size = 0
+
+    def expect(self, size: int) -> None:
+        """Refuse `size` more bytes before any of them is unpacked."""
+        if self.size + size > self._limit:
+            raise FormatError(
+                f"{self._name} unpacks to over {self._limit / GIB:g} GiB, which is the limit: "
+                "if it is sound, unpack it yourself or save it as .npy or SigMF"
+            )
+
+    def write(self, data: bytes) -> None:
+        self.expect(len(data))
+        left = memoryview(data)
+        self._file.seek(self.size)
+        try:
+            while left:
+                left = left[self._file.write(left) :]
+        except OSError as error:
+            raise FormatError(
+                f"cannot unpack {self._name} in {self._folder} ({error.strerror}): "
+                "set TMPDIR to a folder with more room"
+            ) from None
+        self.size += len(data)
+
+    def copy(self, stream: IO[bytes], name: str) -> Window:
+        start = self.size
+        while chunk := stream.read(1 << 20):
+            self.write(chunk)
+        return self.window(start, name)
+
+    def window(self, start: int = 0, name: str | None = None) -> Window:
+        return Window(name or self._name, self._file, start, self.size - start)
