@@ -1,7 +1,24 @@
 """Adaptive LCMV beamforming for antenna arrays."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from ._version import VERSION as __version__
 from .array import Array
+from .beamformers import (
+    Avf,
+    Beamformer,
+    DelayAndSum,
+    FullRankRls,
+    FullRankSg,
+    JioRls,
+    JioSg,
+    MswfRls,
+    MswfSg,
+    Robust,
+    Smi,
+)
+from .constraints import Constraints
 from .errors import (
     BoardError,
     BusyError,
@@ -12,6 +29,72 @@ from .errors import (
     RrbeamWarning,
     UsageError,
 )
-from .scene import Echo, Emitter, Scene
-from .sources import open
-from .sources.base import Source
+
+if TYPE_CHECKING:
+    from . import analysis, experiments
+    from .beamformers.state import load
+    from .calibration import Calibration
+    from .scene import Echo, Emitter, Scene
+    from .sinks import open_sink
+    from .sources import open
+    from .sources.base import Source
+
+__all__ = [
+    "Array",
+    "Avf",
+    "Beamformer",
+    "BoardError",
+    "BusyError",
+    "Calibration",
+    "Constraints",
+    "DelayAndSum",
+    "DivergenceError",
+    "Echo",
+    "Emitter",
+    "FormatError",
+    "FullRankRls",
+    "FullRankSg",
+    "JioRls",
+    "JioSg",
+    "MissingExtraError",
+    "MswfRls",
+    "MswfSg",
+    "Robust",
+    "RrbeamError",
+    "RrbeamWarning",
+    "Scene",
+    "Smi",
+    "Source",
+    "UsageError",
+    "__version__",
+    "analysis",
+    "experiments",
+    "load",
+    "open",
+    "open_sink",
+]
+
+# These load on first use, so that `import rrbeam` costs little more than NumPy does.
+_LAZY = {
+    "Calibration": ".calibration",
+    "Echo": ".scene",
+    "Emitter": ".scene",
+    "Scene": ".scene",
+    "Source": ".sources.base",
+    "load": ".beamformers.state",
+    "open": ".sources",
+    "open_sink": ".sinks",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in ("analysis", "experiments"):
+            return importlib.import_module(f".{name}", __name__)
+        if name not in _LAZY:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(_LAZY[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,26 @@
+"""Speed as a ratio. The two sides alternate in one run, and each is judged by its fastest round."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+Job = Callable[[], object]
+
+
+def seconds(job: Job) -> float:
+    start = time.perf_counter()
+    job()
+    return time.perf_counter() - start
+
+
+def speedup(benchmark: Any, ours: Job, theirs: Job, *, rounds: int = 30) -> float:
+    """How many times as fast `ours` is. `benchmark`, pytest-benchmark's fixture, records it."""
+    peer: list[float] = []
+
+    def run_peer() -> None:
+        peer.append(seconds(theirs))
+
+    benchmark.pedantic(ours, setup=run_peer, rounds=rounds)
+    ratio = float(min(peer) / benchmark.stats.stats.min)
+    benchmark.extra_info.update(peer_seconds=min(peer), speedup=ratio)
+    return ratio

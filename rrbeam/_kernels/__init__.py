@@ -1,0 +1,53 @@
+"""Chooses, at run time, which compiled copy of recursions.pyx to use.
+
+RRBEAM_KERNEL=generic (or sse2, avx2, avx512, neon) forces one.
+"""
+
+import functools
+import importlib
+import importlib.util
+import os
+from typing import Any
+
+import numpy as np
+
+from ..errors import UsageError
+
+try:
+    from .cpu import features
+except ModuleNotFoundError:
+    raise ImportError("rrbeam's kernels are not built: run `make` or `pip install .` in its folder") from None
+
+#: From the plainest to the widest.
+AVAILABLE = tuple(name for name, present in features().items() if present)
+
+
+def _forced() -> str | None:
+    name = os.environ.get("RRBEAM_KERNEL", "").strip().lower()
+    if name and name not in AVAILABLE:
+        raise UsageError(f"RRBEAM_KERNEL is {name!r}, but this processor runs only {', '.join(AVAILABLE)}")
+    return name or None
+
+
+def __getattr__(name: str) -> str:
+    if name == "KERNEL":  # The widest path in use.
+        return _forced() or AVAILABLE[-1]
+    raise AttributeError(name)
+
+
+def load(dtype: np.dtype[Any], elements: int | None = None) -> tuple[str, Any]:
+    """The name and module of the best path. `elements` is how many lanes the work can fill."""
+    name = _forced()
+    if name is None:
+        name = AVAILABLE[-1]
+        # Lanes that stay empty only add latency.
+        if name == "avx512" and elements is not None and elements * dtype.itemsize <= 64:
+            name = "avx2"
+    return _module(name, dtype.itemsize * 4)
+
+
+@functools.cache
+def _module(name: str, bits: int) -> tuple[str, Any]:
+    if name == "neon" and not importlib.util.find_spec(f"{__name__}.neon_{bits}"):
+        name = "generic"  # 32-bit ARM has no double-precision NEON.
+    return name, importlib.import_module(f"{__name__}.{name}_{bits}")

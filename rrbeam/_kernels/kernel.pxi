@@ -1,0 +1,108 @@
+cdef extern from "Python.h":
+    # Declared without `except`: a refusal only means that the caller must convert the array.
+    int try_buffer "PyObject_GetBuffer" (object owner, Py_buffer *view, int flags)
+
+cdef object ndarray = numpy.ndarray
+cdef object empty = numpy.empty
+cdef object COMPLEX = numpy.dtype("c8" if SINGLE else "c16")
+cdef Py_ssize_t VECTOR_BYTES = sizeof(cvec)
+cdef double EPSILON = 1.2e-7 if SINGLE else 2.3e-16
+# Far below overflow, and far above anything that a healthy recursion reaches.
+cdef double HUGE = 1e34 if SINGLE else 1e280
+
+
+cdef bint borrow(object array, Py_buffer *view, int flags, int dimensions) noexcept:
+    """Take a view of `array` if it is C-ordered, aligned and of this module's complex type."""
+    if type(array) is not ndarray:
+        return False
+    if try_buffer(array, view, flags):
+        PyErr_Clear()
+        return False
+    cdef Py_ssize_t axis, step = sizeof(cplx)
+    cdef bint usable = view.ndim == dimensions and not strcmp(view.format, b"Zf" if SINGLE else b"Zd")
+    if usable:
+        for axis in range(dimensions - 1, -1, -1):
+            usable &= view.shape[axis] < 2 or view.strides[axis] == step
+            step *= view.shape[axis]
+    if not usable:
+        PyBuffer_Release(view)
+    return usable
+
+
+cdef class Kernel:
+    """One recursion on M channels. Its arrays belong to `buffers`, which Python fills and reads."""
+
+    cdef readonly object buffers
+    cdef public long long skipped
+    cdef readonly bint diverged
+    cdef Py_ssize_t m
+    cdef Py_ssize_t blocks  # vectors in M elements
+    cdef bint paused
+
+    def __cinit__(self, Py_ssize_t m, *_):
+        if m < 1:
+            raise ValueError("a kernel needs a channel")
+        self.m = m
+        self.blocks = (m + LANES - 1) // LANES
+        self.buffers = Buffers(COMPLEX, LANES)
+
+    def process(self, snapshots, out, on_pause):
+        """Beamform (N, M) snapshots into `out`, or a new array. None means that they need converting.
+
+        `on_pause()` is called whenever the recursion asks for it, with the GIL held.
+        """
+        cdef Py_buffer x, y
+        if not borrow(snapshots, &x, PyBUF_RECORDS_RO, 2):
+            return None
+        try:
+            if x.shape[1] != self.m:
+                return None
+            if out is None:
+                out = empty(x.shape[0], COMPLEX)
+            if not borrow(out, &y, PyBUF_RECORDS, 1):
+                return None
+            try:
+                if y.shape[0] != x.shape[0] or (
+                    <char *>y.buf < <char *>x.buf + x.len and <char *>x.buf < <char *>y.buf + y.len
+                ):
+                    return None
+                self.run_all(<const cplx *>x.buf, x.shape[0], <cplx *>y.buf, on_pause)
+            finally:
+                PyBuffer_Release(&y)
+        finally:
+            PyBuffer_Release(&x)
+        return out
+
+    def settle(self):
+        """Bring the buffers up to date, so that Python can read the weights from them."""
+
+    cdef int run_all(self, const cplx *x, Py_ssize_t n, cplx *y, on_pause) except -1:
+        cdef Py_ssize_t done = 0, piece = 1 + (1 << 28) // (self.m * self.m)
+        cdef unsigned mode
+        self.diverged = False
+        while done < n:
+            with nogil:
+                mode = flush_subnormals()
+                done += self.run(x + done * self.m, min(n - done, piece), y + done)
+                restore_mode(mode)
+            if self.diverged:
+                memset(y + done, 0, (n - done) * sizeof(cplx))
+            if self.paused or self.diverged:
+                self.paused = False
+                on_pause()
+            if done < n:
+                PyErr_CheckSignals()
+        return 0
+
+    cdef Py_ssize_t run(self, const cplx *x, Py_ssize_t n, cplx *y) noexcept nogil:
+        """Returns how many snapshots were done: fewer than n only when `paused` or `diverged`."""
+        return n
+
+    cdef cvec *vectors(self, name, Py_ssize_t rows, Py_ssize_t length) except NULL:
+        return <cvec *><size_t>self.buffers.vectors(name, rows, length)
+
+    cdef void *numbers(self, name, kind, Py_ssize_t count) except NULL:
+        return <void *><size_t>self.buffers.numbers(name, kind, count)
+
+    cdef void *scratch(self, size_t size) except NULL:
+        return <void *><size_t>self.buffers.scratch(size)

@@ -1,0 +1,183 @@
+# MSWF-RLS and AVF: both keep R ← αR + rrᴴ with R(0) = I/δ, and rebuild their weights from it at every
+# snapshot. They work with the unit vector a/‖a‖; `unit` puts the length back.
+
+
+cdef class Krylov(Ranked):
+    cdef public double delta
+    # Forgetting is folded into a scalar: the buffer holds R times `boost`, which grows as α⁻ⁱ.
+    cdef public double boost
+    cdef public double trace
+    cdef cvec *R  # R[b * M + j] is vector b of column j
+    cdef cvec *a
+    cdef cvec *w  # the weights at each rank, from 1
+    cdef cvec *work
+    cdef cplx *elements
+
+    def __cinit__(self, Py_ssize_t m, Py_ssize_t lowest, Py_ssize_t rank):
+        self.boost = 1
+        self.R = <cvec *><size_t>self.buffers.square("R", m)
+        self.a = self.vectors("a", 1, m)
+        self.w = self.vectors("w", rank, m)
+        self.work = <cvec *>self.scratch((rank + 3) * self.blocks * sizeof(cvec))
+        self.elements = <cplx *>self.scratch(self.blocks * sizeof(cvec))
+
+    def redesign(self):
+        """Rebuild the weights after Python changed the steering vector."""
+        if self.trace > 0:
+            self.design()
+
+    cdef void design(self) noexcept nogil:
+        pass
+
+    cdef void begin(self, double power, double fade) noexcept nogil:
+        cdef double load = self.gain * self.gain * fade / self.delta if self.delta else power
+        cdef Py_ssize_t j
+        Ranked.begin(self, power, fade)
+        load = min(load, 1e-6 * HUGE)
+        clear(self.R, self.m * self.blocks)
+        for j in range(self.m):
+            (<real *>(self.R + j // LANES * self.m + j))[j % LANES] = load
+        self.boost = 1
+        self.trace = load * self.m
+        self.repeat(self.a, 0)
+
+    cdef Py_ssize_t adapt(self, Py_ssize_t count, cplx *y) noexcept nogil:
+        cdef Py_ssize_t i, d, rank, blocks = self.blocks
+        cdef const cvec *r = self.staged
+        cdef cplx x
+        for i in range(count):
+            rank = best_rank(self)
+            for d in range(self.lowest, self.highest + 1):
+                x = dot(self.w + (d - 1) * blocks, r, blocks)
+                charge(self, d, x)
+                if d == rank:
+                    y[i] = z_scale(x, self.output_scale())
+            self.accumulate(r, self.energy[i])
+            self.design()
+            if not norm2(self.w + (self.highest - 1) * blocks, blocks) < HUGE:
+                self.repeat(self.a, 0)
+                return i
+            r += blocks
+        return count
+
+    cdef void accumulate(self, const cvec *r, real energy) noexcept nogil:
+        """R ← αR + rrᴴ"""
+        cdef Py_ssize_t b, j, m = self.m
+        cdef cplx *elements = self.elements
+        cdef cvec *R = self.R
+        cdef cvec part
+        cdef int exponent
+        self.boost /= self.forgetting
+        if self.boost > 256:
+            self.boost = frexp(self.boost, &exponent)
+            self.trace = ldexp(self.trace, -exponent)
+            scale(R, R, ldexp(1, -exponent), m * self.blocks)
+        self.trace += self.boost * energy
+        for b in range(self.blocks):
+            c_store(elements + b * LANES, r[b])
+        for b in range(self.blocks):
+            part = c_scale(r[b], v_all(self.boost))
+            for j in range(m):
+                R[j] = c_conj_mul_add(R[j], c_all(elements[j]), part)
+            R += m
+
+    cdef void times_R(self, cvec *out, const cvec *t) noexcept nogil:
+        """out = Rt / tr(R). The weights do not depend on R's scale, and this one cannot overflow."""
+        cdef Py_ssize_t b, j, m = self.m
+        cdef cplx *elements = self.elements
+        cdef const cvec *R = self.R
+        cdef vec shrink = v_all(1 / max(self.trace, 1 / HUGE))
+        cdef cvec s0, s1, s2, s3
+        for b in range(self.blocks):
+            c_store(elements + b * LANES, t[b])
+        for b in range(self.blocks):
+            s0 = s1 = s2 = s3 = c_zero()  # Four sums hide the latency of a multiply-add.
+            for j in range(0, m - 3, 4):
+                s0 = c_mul_add(s0, R[j], c_all(elements[j]))
+                s1 = c_mul_add(s1, R[j + 1], c_all(elements[j + 1]))
+                s2 = c_mul_add(s2, R[j + 2], c_all(elements[j + 2]))
+                s3 = c_mul_add(s3, R[j + 3], c_all(elements[j + 3]))
+            for j in range(m - m % 4, m):
+                s0 = c_mul_add(s0, R[j], c_all(elements[j]))
+            out[b] = c_scale(c_add(c_add(s0, s1), c_add(s2, s3)), shrink)
+            R += m
+
+    cdef void repeat(self, const cvec *w, Py_ssize_t done) noexcept nogil:
+        """The next direction vanished: every rank above `done` has the weights w."""
+        cdef Py_ssize_t d
+        for d in range(done, self.highest):
+            copy(self.w + d * self.blocks, w, self.blocks)
+
+
+cdef class MswfRls(Krylov):
+    """MVDR within span{a, Ra, …, R^(D-1)a}.
+
+    In the Lanczos basis t_1 = a, t_2, … the covariance is tridiagonal. The constraint fixes t_1's share
+    at 1, and factoring the rest as it grows gives the weights of each rank from those of the last.
+    """
+
+    cdef void design(self) noexcept nogil:
+        cdef Py_ssize_t d, blocks = self.blocks
+        cdef cvec *t = self.work
+        cdef cvec *p = t + self.highest * blocks  # the direction that rank d adds, R-orthogonal to the others
+        cdef cvec *u = p + blocks
+        cdef real whole, left, off, ratio, pivot = 1, pull = 1
+        copy(t, self.a, blocks)
+        copy(self.w, self.a, blocks)
+        clear(p, blocks)
+        if self.highest > 1:
+            self.times_R(u, t)
+        for d in range(1, self.highest):
+            # The next basis vector is what R t_d has outside the basis. Once leaves rounding; twice does not.
+            whole = norm2(u, blocks)
+            project(u, t + max(d - 2, 0) * blocks, min(d, 2), blocks)
+            project(u, t, d, blocks)
+            left = norm2(u, blocks)
+            if not left > 16 * EPSILON * EPSILON * whole + 1 / HUGE:
+                self.repeat(self.w + (d - 1) * blocks, d)
+                return
+            off = sqrt(left)  # t_(d+1)ᴴ R t_d
+            scale(t + d * blocks, u, 1 / off, blocks)
+            self.times_R(u, t + d * blocks)
+
+            ratio = off / pivot
+            pivot = dot(t + d * blocks, u, blocks).re - (ratio * off if d > 1 else 0)
+            if not pivot > EPSILON / 16:  # R is singular here, as far as this precision can tell.
+                self.repeat(self.w + (d - 1) * blocks, d)
+                return
+            pull *= -ratio
+            subtract(p, t + d * blocks, z_make(ratio, 0), p, blocks)
+            subtract(self.w + d * blocks, self.w + (d - 1) * blocks, z_make(-pull / pivot, 0), p, blocks)
+
+
+cdef class Avf(Krylov):
+    """From w = a, D times: g = ΠRw, then w ← w - g (gᴴRw)/(gᴴRg)."""
+
+    cdef void design(self) noexcept nogil:
+        cdef Py_ssize_t d, blocks = self.blocks
+        cdef cvec *Rw = self.work
+        cdef cvec *g = Rw + blocks
+        cdef cvec *Rg = g + blocks
+        cdef const cvec *w = self.a
+        cdef real length, curvature
+        cdef cplx step
+        self.times_R(Rw, w)
+        for d in range(self.highest):
+            copy(g, Rw, blocks)
+            project(g, self.a, 1, blocks)
+            project(g, self.a, 1, blocks)  # Rw lies nearly along a, so once would leave rounding along it.
+            length = norm2(g, blocks)
+            if not length > 16 * EPSILON * EPSILON * norm2(Rw, blocks) + 1 / HUGE:
+                self.repeat(w, d)
+                return
+            length = sqrt(length)
+            scale(g, g, 1 / length, blocks)
+            self.times_R(Rg, g)
+            curvature = dot(g, Rg, blocks).re
+            if not curvature > EPSILON / 16:
+                self.repeat(w, d)
+                return
+            step = z_make(length / curvature, 0)  # For the unit g, gᴴRw is the length of ΠRw.
+            subtract(self.w + d * blocks, w, step, g, blocks)
+            subtract(Rw, Rw, step, Rg, blocks)
+            w = self.w + d * blocks

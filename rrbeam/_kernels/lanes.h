@@ -1,0 +1,197 @@
+/* The operations of vector.h that compare lanes or move data between them.
+ *
+ *   v_all(s)            s in every lane
+ *   v_min(a, b)         the smaller in each lane
+ *   v_first(n)          a mask of the first n lanes, for v_keep
+ *   v_keep(a, mask)     zero in the other lanes, even where they hold NaN
+ *   v_within(a, lo, hi) a mask of the lanes with lo <= a <= hi; v_full(mask) tells if that is all
+ *   v_before(a)         in each lane, the sum of the lanes before it
+ *   v_last(a)           the last lane in every lane
+ *   v_totals(a, step)   in lane j, the sum of the lanes of a[j * step]
+ *   c_total(a)          the sum of the lanes
+ *   c_load, c_store     LANES interleaved complex numbers, at any alignment
+ *   c_columns           COLUMNS channels of LANES snapshots, with time along the lanes */
+
+#if LANES == 1
+
+#define COLUMNS 1
+OP vec v_all(real s) { return s; }
+OP vec v_min(vec a, vec b) { return a < b ? a : b; }
+OP vec v_first(ptrdiff_t n) { return n > 0; }
+OP vec v_keep(vec a, vec mask) { return mask != 0 ? a : 0; }
+OP vec v_within(vec a, vec lo, vec hi) { return a >= lo && a <= hi; }
+OP int v_full(vec mask) { return mask != 0; }
+OP vec v_before(vec a) { (void)a; return 0; }
+OP vec v_last(vec a) { return a; }
+OP vec v_totals(const vec *a, int step) { (void)step; return *a; }
+OP cplx c_total(cvec a) { return (cplx){a.re, a.im}; }
+OP cvec c_load(const cplx *p) { return (cvec){p->re, p->im}; }
+OP void c_store(cplx *p, cvec a) { *p = (cplx){a.re, a.im}; }
+OP void c_columns(cvec *out, const cplx *p, ptrdiff_t pitch) { (void)pitch; *out = c_load(p); }
+
+#else
+
+#define EACH_2(F, x) F(0, x), F(1, x)
+#define EACH_4(F, x) EACH_2(F, x), F(2, x), F(3, x)
+#define EACH_8(F, x) EACH_4(F, x), F(4, x), F(5, x), F(6, x), F(7, x)
+#define EACH_16(F, x) EACH_8(F, x), F(8, x), F(9, x), F(10, x), F(11, x), F(12, x), F(13, x), F(14, x), F(15, x)
+#define JOIN(a, b) a##b
+#define EACH_OF(n) JOIN(EACH_, n)
+#define EACH(F, x) EACH_OF(LANES)(F, x)
+
+/* Lane i of the result is lane F(i, x) of a followed by b. */
+#ifdef __clang__
+#define SHUFFLE(a, b, F, x) __builtin_shufflevector(a, b, EACH(F, x))
+#else
+#define SHUFFLE(a, b, F, x) __builtin_shuffle(a, b, (ivec){EACH(F, x)})
+#endif
+
+#define CONSTANT(i, x) (x)
+#define INDEX(i, x) (i)
+#define SWAP(i, x) ((i) ^ (x))
+#define SHIFT(i, x) (LANES + (i) - (x))
+#define ZIP(i, x) ((i) / 2 + (i) % 2 * LANES + (x) * LANES / 2)
+#define UNZIP(i, x) (2 * (i) + (x))
+/* Shuffles inside each 128 bits, and of whole 128-bit parts, are the cheap ones on x86. */
+#define UNZIP_INSIDE(i, x) ((i) / QUAD * QUAD + (i) % QUAD / (QUAD / 2) * LANES + (i) % (QUAD / 2) * 2 + (x))
+#define UNZIP_PARTS(i, x) ((2 * ((i) / QUAD) + (x)) * QUAD + (i) % QUAD)
+
+OP vec v_all(real s) { return (vec){EACH(CONSTANT, s)}; }
+OP vec v_first(ptrdiff_t n) { return (vec)((ivec){EACH(INDEX, 0)} < (ivec){EACH(CONSTANT, (real_bits)n)}); }
+OP vec v_keep(vec a, vec mask) { return (vec)((ivec)a & (ivec)mask); }
+OP vec v_last(vec a) { return SHUFFLE(a, a, CONSTANT, LANES - 1); }
+
+#if SINGLE
+#define X86(width, name) JOIN(width, name##_ps)
+#else
+#define X86(width, name) JOIN(width, name##_pd)
+#endif
+#if VECTOR_BITS == 512
+OP vec v_min(vec a, vec b) { return X86(_mm512, _min)(a, b); }
+OP int v_full(vec mask) { return _mm512_movepi32_mask((__m512i)mask) == 0xffff; }
+#elif VECTOR_BITS == 256
+OP vec v_min(vec a, vec b) { return X86(_mm256, _min)(a, b); }
+OP int v_full(vec mask) { return _mm256_movemask_ps((__m256)mask) == 0xff; }
+#elif defined(__SSE2__)
+OP vec v_min(vec a, vec b) { return X86(_mm, _min)(a, b); }
+OP int v_full(vec mask) { return _mm_movemask_ps((__m128)mask) == 0xf; }
+#else
+#if SINGLE
+OP vec v_min(vec a, vec b) { return vminq_f32(a, b); }
+#else
+OP vec v_min(vec a, vec b) { return vminq_f64(a, b); }
+#endif
+OP int v_full(vec mask) { return vget_lane_u64((uint64x1_t)vmovn_u32((uint32x4_t)mask), 0) == UINT64_MAX; }
+#endif
+
+#ifdef __arm__
+OP vec v_within(vec a, vec lo, vec hi) { return (vec)vandq_u32(vcgeq_f32(a, lo), vcleq_f32(a, hi)); }
+#else
+OP vec v_within(vec a, vec lo, vec hi) { return (vec)((a >= lo) & (a <= hi)); }
+#endif
+
+OP vec v_before(vec a) {
+    const vec zero = v_all(0);
+#if LANES == 2
+    return SHUFFLE(zero, a, SHIFT, 1);
+#else
+    a = v_add(SHUFFLE(zero, a, SHIFT, 1), SHUFFLE(zero, a, SHIFT, 2));
+    a = v_add(a, SHUFFLE(zero, a, SHIFT, 2));
+#if LANES >= 8
+    a = v_add(a, SHUFFLE(zero, a, SHIFT, 4));
+#endif
+#if LANES >= 16
+    a = v_add(a, SHUFFLE(zero, a, SHIFT, 8));
+#endif
+    return a;
+#endif
+}
+
+/* In each 128 bits: the sums of a's neighbouring lanes, then b's. */
+#if defined(__aarch64__) && SINGLE
+OP vec pair_inside(vec a, vec b) { return vpaddq_f32(a, b); }
+#elif defined(__aarch64__)
+OP vec pair_inside(vec a, vec b) { return vpaddq_f64(a, b); }
+#else
+OP vec pair_inside(vec a, vec b) { return v_add(SHUFFLE(a, b, UNZIP_INSIDE, 0), SHUFFLE(a, b, UNZIP_INSIDE, 1)); }
+#endif
+OP vec pair_parts(vec a, vec b) { return v_add(SHUFFLE(a, b, UNZIP_PARTS, 0), SHUFFLE(a, b, UNZIP_PARTS, 1)); }
+
+OP vec part_totals(const vec *a, int step, int part) {
+    a += part * QUAD * step;
+#if SINGLE
+    return pair_inside(pair_inside(a[0], a[step]), pair_inside(a[2 * step], a[3 * step]));
+#else
+    return pair_inside(a[0], a[step]);
+#endif
+}
+
+OP vec v_totals(const vec *a, int step) {
+    vec sums = part_totals(a, step, 0);
+#if VECTOR_BITS >= 256
+    sums = pair_parts(sums, part_totals(a, step, 1));
+#endif
+#if VECTOR_BITS == 512
+    sums = pair_parts(sums, pair_parts(part_totals(a, step, 2), part_totals(a, step, 3)));
+#endif
+    return sums;
+}
+
+OP cplx c_total(cvec a) {
+    vec t = pair_inside(a.re, a.im);
+#if SINGLE
+    t = pair_inside(t, t);
+#endif
+#if VECTOR_BITS == 512
+    t = v_add(t, SHUFFLE(t, t, SWAP, 2 * QUAD));
+#endif
+#if VECTOR_BITS >= 256
+    t = v_add(t, SHUFFLE(t, t, SWAP, QUAD));
+#endif
+    return (cplx){t[0], t[1]};
+}
+
+OP cvec c_load(const cplx *p) {
+    vec a = v_load((const real *)p), b = v_load((const real *)p + LANES);
+#if VECTOR_BITS == 256
+    return (cvec){(vec)_mm256_permute4x64_pd((__m256d)SHUFFLE(a, b, UNZIP_INSIDE, 0), 0xd8),
+                  (vec)_mm256_permute4x64_pd((__m256d)SHUFFLE(a, b, UNZIP_INSIDE, 1), 0xd8)};
+#else
+    return (cvec){SHUFFLE(a, b, UNZIP, 0), SHUFFLE(a, b, UNZIP, 1)};
+#endif
+}
+
+OP void c_store(cplx *p, cvec a) {
+    v_store((real *)p, SHUFFLE(a.re, a.im, ZIP, 0));
+    v_store((real *)p + LANES, SHUFFLE(a.re, a.im, ZIP, 1));
+}
+
+/* 128 bits from every QUAD-th row, starting at p. */
+OP vec gather_parts(const cplx *p, ptrdiff_t pitch) {
+#define PART(n) _mm_loadu_ps((const float *)(p + (n) * QUAD * pitch))
+#if VECTOR_BITS == 512
+    __m512 low = _mm512_insertf32x4(_mm512_castps128_ps512(PART(0)), PART(1), 1);
+    return (vec)_mm512_insertf32x4(_mm512_insertf32x4(low, PART(2), 2), PART(3), 3);
+#elif VECTOR_BITS == 256
+    return (vec)_mm256_insertf128_ps(_mm256_castps128_ps256(PART(0)), PART(1), 1);
+#else
+    (void)pitch;
+    return v_load((const real *)p);
+#endif
+}
+
+#define COLUMNS (QUAD / 2)
+OP void c_columns(cvec *out, const cplx *p, ptrdiff_t pitch) {
+    vec a = gather_parts(p, pitch), b = gather_parts(p + pitch, pitch);
+    vec re = SHUFFLE(a, b, UNZIP_INSIDE, 0), im = SHUFFLE(a, b, UNZIP_INSIDE, 1);
+#if SINGLE
+    a = gather_parts(p + 2 * pitch, pitch), b = gather_parts(p + 3 * pitch, pitch);
+    vec re2 = SHUFFLE(a, b, UNZIP_INSIDE, 0), im2 = SHUFFLE(a, b, UNZIP_INSIDE, 1);
+    out[0] = (cvec){SHUFFLE(re, re2, UNZIP_INSIDE, 0), SHUFFLE(im, im2, UNZIP_INSIDE, 0)};
+    out[1] = (cvec){SHUFFLE(re, re2, UNZIP_INSIDE, 1), SHUFFLE(im, im2, UNZIP_INSIDE, 1)};
+#else
+    out[0] = (cvec){re, im};
+#endif
+}
+
+#endif

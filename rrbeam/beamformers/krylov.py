@@ -1,0 +1,119 @@
+"""The paper's reduced-rank baselines. The recursions are in _kernels/krylov.pxi and mswf_sg.pxi."""
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .. import _checks as check
+from .._checks import Complex
+from ..constraints import Constraints
+from .base import FORGETTING
+from .ranked import Rank, Ranked, RankRange
+from .rls import Recursive
+
+
+class _Krylov(Ranked):
+    _SEVERAL_CONSTRAINTS = False
+
+    def _point(self, constraints: Constraints) -> Complex:
+        """Give the kernel the unit steering vector, and return it."""
+        self._kernel.unit = float(np.linalg.norm(constraints._quiescent))
+        self._kernel.buffers["a"] = a = constraints._quiescent / self._kernel.unit
+        return a
+
+
+class _OnCovariance(Recursive, _Krylov):
+    _SCALARS = (*Recursive._SCALARS, "boost", "trace")
+
+    def __init__(
+        self,
+        steering: ArrayLike | Constraints,
+        *,
+        rank: Rank = None,
+        rank_range: RankRange = None,
+        forgetting: float = FORGETTING,
+        delta: float | None = None,
+        dtype: DTypeLike = np.complex128,
+    ) -> None:
+        super().__init__(steering, dtype)
+        self._set_rank(rank, rank_range)
+        self._set_memory(forgetting, delta)
+        self._start()
+
+    def _start(self) -> None:
+        self._new_kernel(*self._ranks)
+        self._apply_memory()
+        self._steer(self._constraints)
+
+    def _weights(self) -> Complex:
+        return self._kernel.unit * self._kernel.buffers["w"][self.rank - 1]
+
+    def _steer(self, constraints: Constraints) -> None:
+        self._kernel.buffers["w"] = self._point(constraints)
+        self._kernel.redesign()
+
+    def _keep_rank(self, rank: int) -> None:
+        old = self._kernel.buffers
+        self._new_kernel(rank, rank, carry=True, R=old["R"], a=old["a"], w=old["w"][:rank])
+
+
+class MswfRls(_OnCovariance):
+    """The multistage Wiener filter: MVDR within span{a, Ra, …, R^(D-1)a}, at every snapshot."""
+
+    algorithm = "mswf-rls"
+    _KERNEL = "MswfRls"
+
+
+class Avf(_OnCovariance):
+    """The auxiliary-vector filter: D steps of steepest descent from delay-and-sum, at every snapshot."""
+
+    algorithm = "avf"
+    _KERNEL = "Avf"
+
+
+class MswfSg(_Krylov):
+    """The multistage Wiener filter in nested stages. `step`, in (0, 1), is the rate of its averages."""
+
+    algorithm = "mswf-sg"
+    _KERNEL = "MswfSg"
+
+    def __init__(
+        self,
+        steering: ArrayLike | Constraints,
+        *,
+        rank: Rank = None,
+        rank_range: RankRange = None,
+        step: float | None = None,
+        dtype: DTypeLike = np.complex128,
+    ) -> None:
+        super().__init__(steering, dtype)
+        self._set_rank(rank, rank_range)
+        self._options["step"] = (
+            round(1 - FORGETTING, 12) if step is None else check.positive("step", step, 0.999)
+        )
+        self._start()
+
+    def _start(self) -> None:
+        self._new_kernel(*self._ranks).forgetting = 1 - self._options["step"]
+        self._point(self._constraints)
+
+    def _weights(self) -> Complex:
+        buffers, rank = self._kernel.buffers, self.rank
+        stages = buffers["h"][:rank].astype(complex)
+        stages[0] = buffers["a"][0]
+        shares = np.cumprod([1, *-self._table("omega")[rank - 1, 1:rank]])
+        weights = np.zeros(self._elements, complex)
+        for h, share in zip(stages[::-1], shares[::-1], strict=True):
+            weights += h * (share - np.vdot(h, weights))
+        return self._kernel.unit * weights
+
+    def _steer(self, constraints: Constraints) -> None:
+        a, buffers = self._point(constraints), self._kernel.buffers
+        buffers["p"] = buffers["p"] - np.outer(buffers["p"] @ a.conj(), a)
+
+    def _keep_rank(self, rank: int) -> None:
+        old = self._kernel.buffers
+        tables = {name: self._table(name)[:rank, :rank] for name in ("xi", "omega")}
+        self._new_kernel(rank, rank, carry=True, a=old["a"], p=old["p"][:rank], h=old["h"][:rank], **tables)
+
+    def _table(self, name: str) -> Complex:
+        return self._kernel.buffers[name].reshape(self._kernel.highest, -1)

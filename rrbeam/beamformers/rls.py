@@ -1,0 +1,184 @@
+"""Recursive least-squares beamformers. The recursions are in _kernels/rls.pxi."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .. import _checks as check
+from .._checks import Complex, Real
+from ..constraints import Constraints
+from .base import FORGETTING, Beamformer
+from .ranked import Rank, Ranked, RankRange
+
+#: Below this the memory is one snapshot anyway, and 1/α would strain single precision.
+LEAST_FORGETTING = 1e-9
+
+
+class Recursive(Beamformer):
+    """A beamformer on R(i) = αR(i-1) + rrᴴ with R(0) = I/δ."""
+
+    _SCALARS = (*Beamformer._SCALARS, "delta")
+
+    def _set_memory(self, forgetting: float, delta: float | None) -> None:
+        self._options["forgetting"] = check.positive("forgetting", forgetting, 1)
+        self._options["delta"] = None if delta is None else check.positive("delta", delta)
+
+    def _apply_memory(self) -> None:
+        self._kernel.forgetting = max(self._options["forgetting"], LEAST_FORGETTING)
+        self._kernel.delta = self._options["delta"] or 0
+
+
+class _Rls(Recursive):
+    def _start(self) -> None:
+        self._load(self._constraints, None)
+        self._apply_memory()
+
+    def _load(self, constraints: Constraints, root: Complex | None) -> None:
+        """Make a kernel for these constraints. `root` is F with R = F Fᴴ, or None for a fresh start."""
+        count = len(constraints.f)
+        unit = float(np.linalg.norm(constraints._quiescent))
+        order, T = _change_of_basis(constraints._basis, constraints._quiescent / unit)
+        U_start, d_start = _inverse_factors(T)
+        U, d = (U_start, d_start) if root is None else _inverse_factors(T @ root[order])
+        extra, buffers = self._reduced_part(constraints)
+        kernel = self._new_kernel(
+            *(count, order, *extra),
+            carry=root is not None,
+            mix=(T - np.eye(len(T)))[:, -count:].T,
+            U=U.T,
+            d=d,
+            U_start=U_start.T,
+            d_start=d_start,
+            **buffers,
+        )
+        kernel.unit = unit
+
+    def _reduced_part(self, constraints: Constraints) -> tuple[tuple[int, ...], dict[str, Any]]:
+        return (), {}
+
+    def _weights(self) -> Complex:
+        kernel, (count, order) = self._kernel, self._layout[:2]
+        kernel.settle()
+        column = kernel.buffers["U"][-count].astype(complex)
+        column[-count:] += kernel.buffers["mix"].conj() @ column  # Back through Tᴴ.
+        weights = np.empty_like(column)
+        weights[order] = kernel.unit * column
+        return weights
+
+    def _steer(self, constraints: Constraints) -> None:
+        self._kernel.settle()
+        buffers, (count, order) = self._kernel.buffers, self._layout[:2]
+        T = np.eye(self._elements, dtype=complex)
+        T[:, -count:] += buffers["mix"].T
+        root = np.empty_like(T)
+        root[order] = np.linalg.solve(buffers["U"].conj() @ T, np.diag(buffers["d"].astype(float) ** -0.5))
+        self._load(constraints, root)
+
+
+class FullRankRls(_Rls):
+    """Constrained RLS: w = Pa / aᴴPa at every snapshot.
+
+    `delta` sets P(0) = δI. Left out, it is one over an element's power in the first snapshot.
+    """
+
+    algorithm = "full-rank-rls"
+    _KERNEL = "FullRankRls"
+
+    def __init__(
+        self,
+        steering: ArrayLike | Constraints,
+        *,
+        forgetting: float = FORGETTING,
+        delta: float | None = None,
+        dtype: DTypeLike = np.complex128,
+    ) -> None:
+        super().__init__(steering, dtype)
+        self._set_memory(forgetting, delta)
+        self._start()
+
+
+class JioRls(_Rls, Ranked):
+    """The paper's RLS algorithm. Its S_D has rank one, so its weights equal FullRankRls's at every rank."""
+
+    algorithm = "jio-rls"
+    _KERNEL = "JioRls"
+
+    def __init__(
+        self,
+        steering: ArrayLike | Constraints,
+        *,
+        rank: Rank = None,
+        rank_range: RankRange = None,
+        forgetting: float = FORGETTING,
+        delta: float | None = None,
+        dtype: DTypeLike = np.complex128,
+    ) -> None:
+        super().__init__(steering, dtype)
+        self._set_rank(rank, rank_range)
+        self._set_memory(forgetting, delta)
+        self._start()
+
+    @property
+    def rank(self) -> int:
+        """The rank in use. All ranks have the same cost, so "auto" takes the smallest."""
+        return self._ranks[0]
+
+    @property
+    def projection(self) -> Complex:
+        """S_D = Pa āᴴ / aᴴPa, (M, D)."""
+        with self._exclusive():
+            a_bar = self._kernel.buffers["a_bar"][0] * self._a_bar(self._constraints)[1]
+            return np.outer(self._weights(), a_bar.conj()).astype(self._dtype)
+
+    @property
+    def reduced_weights(self) -> Complex:
+        """w̄ = P̄ā / āᴴP̄ā, (D,). `projection @ reduced_weights` is `weights`."""
+        with self._exclusive():
+            return (self._kernel.buffers["w_bar"][0] / self._a_bar(self._constraints)[1]).astype(self._dtype)
+
+    def _a_bar(self, constraints: Constraints) -> tuple[Complex, float]:
+        """The direction and length of ā = S_Dᴴa for the paper's S_D(0) = [I; 0], or e₁ if that is zero."""
+        a = constraints._steering
+        length = float(np.linalg.norm(a[: self.rank]))
+        if length <= 1e-6 * np.linalg.norm(a):
+            return np.eye(self.rank, dtype=complex)[0], 1.0
+        return a[: self.rank] / length, length
+
+    def _reduced_part(self, constraints: Constraints) -> tuple[tuple[int, ...], dict[str, Any]]:
+        a_bar = self._a_bar(constraints)[0]
+        return (self.rank,), {"a_bar": a_bar, "Pa_bar": a_bar, "w_bar": a_bar}
+
+    def _keep_rank(self, rank: int) -> None:
+        """The rank never moves."""
+
+
+def _change_of_basis(Q: Complex, quiescent: Complex) -> tuple[list[int], Complex]:
+    """An order of the channels, and T such that T r[order] separates what the constraints fix.
+
+    Its first M - K rows block the constraints, the next meets them, and the rest complete the basis.
+    T differs from I only in its last K columns, which belong to the pivot channels.
+    """
+    elements, count = Q.shape
+    pivots: list[int] = []
+    rest = Q.copy()
+    for _ in range(count):  # The latest channel that is strong enough, so that most arrays keep their order.
+        strength = np.linalg.norm(rest, axis=1)
+        pivots.insert(0, int(np.flatnonzero(strength > 0.3 * strength.max())[-1]))
+        row = rest[pivots[0]] / strength[pivots[0]]
+        rest -= np.outer(rest @ row.conj(), row)
+    order = sorted(set(range(elements)).difference(pivots)) + pivots
+    coordinates = np.linalg.inv(Q[pivots])
+    response = Q.conj().T @ quiescent
+    others = np.linalg.qr(response[:, None], mode="complete")[0][:, 1:]
+    T = np.eye(elements, dtype=complex)
+    T[:-count, -count:] = -Q[order[:-count]] @ coordinates
+    T[-count:, -count:] = np.column_stack([response, others]).conj().T @ coordinates
+    return order, T
+
+
+def _inverse_factors(root: Complex) -> tuple[Complex, Real]:
+    """Unit upper triangular U, and d, with U diag(d) Uᴴ = (root rootᴴ)⁻¹."""
+    triangle = np.linalg.qr(root.conj().T, mode="r")
+    diagonal = triangle.diagonal()
+    return np.triu(np.linalg.inv(triangle / diagonal[:, None])), abs(diagonal) ** -2.0

@@ -1,0 +1,197 @@
+"""Stochastic-gradient beamformers. The recursions are in _kernels/sg.pxi."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .. import _checks as check
+from .._checks import Complex
+from ..constraints import INDEPENDENT, Constraints
+from ..errors import DivergenceError, UsageError
+from .base import FORGETTING, Beamformer
+from .ranked import Rank, Ranked, RankRange
+
+Start = Literal["quiescent", "paper"]
+
+
+class _Gradient(Beamformer):
+    def _set_options(self, start: Start, **steps: float | None) -> None:
+        for name, step in steps.items():
+            self._options[name] = None if step is None else check.positive(name, step)
+        self._options["start"] = check.choice("start", start, ("quiescent", "paper"))
+
+    def _apply_steps(self) -> None:
+        self._kernel.forgetting = FORGETTING
+        for name, step in self._options.items():
+            if name.startswith("step"):
+                setattr(self._kernel, name, step or 0)
+
+    def _on_pause(self) -> None:
+        power = self._kernel.peak / self._kernel.gain**2
+        skipped = self._kernel.skipped
+        self._start()
+        self._kernel.skipped = skipped
+        steps = " or ".join(f"{k}={v:g}" for k, v in self._options.items() if k.startswith("step") and v)
+        raise DivergenceError(
+            f"{type(self).__name__} diverged and was reset: {steps or 'the step'} is too large for snapshots "
+            f"with ‖r‖² of about {power:.3g}. Use a step under {0.1 / power:.1g}, or leave it out to have "
+            "it normalised"
+        )
+
+
+class FullRankSg(_Gradient):
+    """Frost's constrained LMS. `step` is absolute; left out, it is normalised by the input's power."""
+
+    algorithm = "full-rank-sg"
+    _KERNEL = "FullRankSg"
+    _SCALARS = (*Beamformer._SCALARS, "step", "level")
+
+    def __init__(
+        self,
+        steering: ArrayLike | Constraints,
+        *,
+        step: float | None = None,
+        start: Start = "quiescent",
+        dtype: DTypeLike = np.complex128,
+    ) -> None:
+        super().__init__(steering, dtype)
+        self._set_options(start, step=step)
+        self._start()
+
+    def _start(self) -> None:
+        constraints = self._constraints
+        w = constraints._quiescent
+        if self._options["start"] == "paper":
+            w = _paper_start(constraints, self._elements)
+        self._new_kernel(len(constraints.f), Q=constraints._basis.T, w=w, w_start=w)
+        self._apply_steps()
+
+    def _weights(self) -> Complex:
+        return self._kernel.buffers["w"][0]
+
+    def _steer(self, constraints: Constraints) -> None:
+        w = _blocked(constraints, self._weights()) + constraints._quiescent
+        self._new_kernel(len(constraints.f), carry=True, Q=constraints._basis.T, w=w, w_start=w)
+
+
+class JioSg(_Gradient, Ranked):
+    """The paper's stochastic-gradient algorithm: S_D and w̄ adapt together.
+
+    `step_s` and `step_w` are absolute; each one left out is normalised by the input's power.
+    """
+
+    algorithm = "jio-sg"
+    _KERNEL = "JioSg"
+    _SCALARS = (*Beamformer._SCALARS, "step_s", "step_w", "level", "reach")
+
+    def __init__(
+        self,
+        steering: ArrayLike | Constraints,
+        *,
+        rank: Rank = None,
+        rank_range: RankRange = None,
+        step_s: float | None = None,
+        step_w: float | None = None,
+        start: Start = "quiescent",
+        dtype: DTypeLike = np.complex128,
+    ) -> None:
+        super().__init__(steering, dtype)
+        self._set_rank(rank, rank_range)
+        self._set_options(start, step_s=step_s, step_w=step_w)
+        self._start()
+
+    @property
+    def projection(self) -> Complex:
+        """S_D, (M, D)."""
+        with self._exclusive():
+            return self._factors()[0].astype(self._dtype)
+
+    @property
+    def reduced_weights(self) -> Complex:
+        """w̄, (D,). `projection @ reduced_weights` is `weights`."""
+        with self._exclusive():
+            return self._factors()[1].astype(self._dtype)
+
+    def _start(self) -> None:
+        constraints, rank = self._constraints, self._ranks[1]
+        if self._options["start"] == "paper":
+            S, w_bar = np.eye(self._elements, rank, dtype=complex), _paper_start(constraints, rank)
+        else:
+            S, w_bar = _quiescent_projection(constraints, rank), np.eye(rank, dtype=complex)[0]
+        self._load(constraints, S, w_bar, self._ranks[0], carry=False)
+        self._apply_steps()
+
+    def _load(self, constraints: Constraints, S: Complex, w_bar: Complex, lowest: int, **more: Any) -> None:
+        if lowest < len(w_bar) and len(constraints.f) > 1 and self._options["start"] == "paper":
+            raise UsageError("rank='auto' keeps several constraints only from start='quiescent': use that")
+        basis, strength, _ = np.linalg.svd(S.conj().T @ constraints._basis, full_matrices=False)
+        Q_bar = basis[:, strength > INDEPENDENT * strength[0]]
+        kernel = self._new_kernel(
+            *(lowest, len(w_bar), len(constraints.f), Q_bar.shape[1]),
+            Q=constraints._basis.T,
+            Q_bar=Q_bar.T,
+            a_bar=S.conj().T @ constraints._steering,
+            S=S.T,
+            S_start=S.T,
+            w_bar=w_bar,
+            w_bar_start=w_bar,
+            **more,
+        )
+        kernel.reach = float(np.linalg.norm(S, 2) ** 2)
+
+    def _factors(self) -> tuple[Complex, Complex]:
+        buffers, rank = self._kernel.buffers, self.rank
+        w_bar = buffers["w_bar"][:rank].astype(complex)
+        gain = np.vdot(buffers["a_bar"][:rank], w_bar) if self._kernel.lowest < self._kernel.highest else 1
+        return buffers["S"][:rank].T.astype(complex), w_bar / (gain or 1)
+
+    def _weights(self) -> Complex:
+        S, w_bar = self._factors()
+        return S @ w_bar
+
+    def _steer(self, constraints: Constraints) -> None:
+        buffers = self._kernel.buffers
+        S, w_bar = buffers["S"].T.astype(complex), buffers["w_bar"].astype(complex)
+        if self._options["start"] == "paper":
+            missing = constraints._quiescent + _blocked(constraints, S @ w_bar) - S @ w_bar
+            S = S + np.outer(missing, w_bar.conj()) / np.vdot(w_bar, w_bar)
+        else:  # The first column alone meets the constraints, so that every truncation does.
+            S = _blocked(constraints, S)
+            S[:, 0] += constraints._quiescent / w_bar[0]
+        self._load(constraints, S, w_bar, self._kernel.lowest, carry=True, cost=buffers["cost"])
+
+    def _keep_rank(self, rank: int) -> None:
+        self._load(self._constraints, *self._factors(), rank, carry=True)
+
+
+def _blocked(constraints: Constraints, vectors: Complex) -> Complex:
+    """Π times the vectors."""
+    return vectors - constraints._basis @ (constraints._basis.conj().T @ vectors)
+
+
+def _paper_start(constraints: Constraints, length: int) -> Complex:
+    """e₁, scaled to meet the constraint. K constraints take the first K entries."""
+    count = len(constraints.f)
+    if count > length or np.linalg.svd(constraints._basis[:count], compute_uv=False)[-1] < INDEPENDENT:
+        raise UsageError(
+            f"start='paper' puts all weight on the first {count} element(s), which cannot meet these "
+            "constraints at this rank: use start='quiescent'"
+        )
+    start = np.zeros(length, complex)
+    start[:count] = np.linalg.solve(constraints.C[:count].conj().T, constraints.f)
+    return start
+
+
+def _quiescent_projection(constraints: Constraints, rank: int) -> Complex:
+    """The quiescent weights, then orthogonal columns that the constraints do not see.
+
+    For a steering vector of unit-modulus entries those have unit length, like the paper's.
+    """
+    elements, count = constraints.C.shape
+    spare = min(rank - 1, elements - count)
+    whole = np.linalg.qr(np.hstack([constraints._basis, np.eye(elements, spare)]))[0]
+    S = np.zeros((elements, rank), complex)
+    S[:, 0] = constraints._quiescent
+    S[:, 1 : 1 + spare] = whole[:, count:] * np.linalg.norm(S[:, 0]) * np.sqrt(elements)
+    return S

@@ -1,0 +1,118 @@
+"""Linear constraints on the weights."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks as check
+from ._checks import MAX_ELEMENTS, Complex
+from .array import Array
+from .errors import UsageError
+
+#: A column with less than this share of its length outside the earlier columns depends on them.
+INDEPENDENT = 1e-7
+
+
+class Constraints:
+    """Cᴴw = f. Each column of C, (M, K), is a direction's steering vector or another linear condition."""
+
+    def __init__(self, C: ArrayLike, f: ArrayLike) -> None:
+        matrix = check.finite_array("C", C, complex)
+        response = np.atleast_1d(check.finite_array("f", f, complex))
+        if matrix.ndim == 1:
+            matrix = matrix[:, None]
+        if matrix.ndim != 2 or response.shape != matrix.shape[1:] or not matrix.size:
+            hint = "; C looks transposed" if matrix.ndim == 2 and response.shape == matrix.shape[:1] else ""
+            raise UsageError(f"C must be (M, K) and f (K,), not {matrix.shape} and {response.shape}{hint}")
+        self._set(matrix, response, [f"column {k} of C" for k in range(len(response))])
+
+    @classmethod
+    def toward(
+        cls,
+        array: Array,
+        azimuth: float,
+        elevation: float = 0.0,
+        *,
+        nulls: Sequence[float | tuple[float, float]] = (),
+        derivatives: int = 0,
+    ) -> "Constraints":
+        """Unit gain toward one direction.
+
+        `nulls` are azimuths, or (azimuth, elevation) pairs, that get zero gain. `derivatives` (1 or 2)
+        flattens the main lobe in azimuth to that order, about the array's centre.
+        """
+        look = array.steering(check.number("azimuth", azimuth), check.number("elevation", elevation))
+        columns, names = [look], [f"the look at {azimuth:g}°"]
+        az, el = np.radians([azimuth, elevation])
+        centred = 2 * np.pi * np.cos(el) * (array.positions - array.positions.mean(axis=0))[:, :2]
+        slope, bend = centred @ [-np.sin(az), np.cos(az)], centred @ [-np.cos(az), -np.sin(az)]
+        factors = [1j * slope, 1j * bend - slope**2][: check.integer("derivatives", derivatives, 0, 2)]
+        for order, factor in enumerate(factors, 1):
+            columns.append(np.where(abs(factor) > 1e-12, factor, 0) * look)
+            names.append(f"derivative {order}")
+        for null in [nulls] if np.isscalar(nulls) else nulls:
+            angles = np.atleast_1d(check.finite_array("nulls", null, float))
+            if angles.shape not in ((1,), (2,)):
+                raise UsageError(f"each of nulls must be an azimuth or (azimuth, elevation), not {null!r}")
+            columns.append(array.steering(*angles))
+            names.append(f"the null at {angles[0]:g}°")
+        made = cls.__new__(cls)
+        made._set(np.stack(columns, axis=1), np.eye(len(columns), dtype=complex)[0], names)
+        return made
+
+    @property
+    def C(self) -> Complex:
+        return self._C
+
+    @property
+    def f(self) -> Complex:
+        return self._f
+
+    def __repr__(self) -> str:
+        return f"<{len(self._f)} constraints on {len(self._C)} elements>"
+
+    def _set(self, C: Complex, f: Complex, names: list[str]) -> None:
+        elements, count = C.shape
+        if elements > MAX_ELEMENTS:
+            raise UsageError(f"{names[0]} has {elements:,} elements; the limit is {MAX_ELEMENTS:,}")
+        if count > elements:
+            raise UsageError(f"{count} constraints are too many for {elements} elements: drop some")
+        if not f.any():
+            raise UsageError("f is all zero, so the weights would be too: ask for gain in one direction")
+        size = abs(C).max(axis=0)
+        for name, largest in zip(names, size, strict=True):
+            if not largest > 1e-150:
+                raise UsageError(f"{name} is zero, so it constrains nothing")
+        size *= np.linalg.norm(C / size, axis=0)
+        basis, triangle = (C / size, np.ones((1, 1))) if count == 1 else np.linalg.qr(C / size)
+        for k in np.flatnonzero(abs(triangle.diagonal()) < INDEPENDENT)[:1]:
+            shares = abs(np.linalg.solve(triangle[:k, :k], triangle[:k, k]))
+            others = " and ".join(names[j] for j in np.flatnonzero(shares > 1e-4))
+            raise UsageError(f"the constraints are dependent: {names[k]} follows from {others}; drop one")
+        self._C, self._f = C, f
+        C.flags.writeable = f.flags.writeable = False
+        # An orthonormal basis of C, and the shortest weights that meet the constraints.
+        self._basis: Complex = basis
+        self._quiescent: Complex = basis @ np.linalg.solve(triangle.conj().T, f / size)
+
+    @property
+    def _steering(self) -> Complex:
+        """A vector a with wᴴa = 1 for all weights that meet the constraints."""
+        return self._C @ self._f / np.vdot(self._f, self._f).real
+
+
+def as_constraints(steering: "ArrayLike | Constraints") -> Constraints:
+    """A steering vector means unit gain toward it."""
+    if isinstance(steering, Constraints):
+        return steering
+    vector = check.finite_array("the steering vector", steering, complex)
+    if vector.ndim == 2 and 1 in vector.shape:
+        vector = vector.ravel()
+    if vector.ndim != 1 or not len(vector):
+        raise UsageError(
+            f"the steering vector must have shape (M,), not {vector.shape}; for several, use Constraints(C, f)"
+        )
+    made = Constraints.__new__(Constraints)
+    made._set(vector[:, None], np.ones(1, complex), ["the steering vector"])
+    return made
