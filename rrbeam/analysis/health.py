@@ -107,7 +107,7 @@ class Health:
                 channel=k,
                 level_db=float(check.decibels(power[k])),
                 dc_db=float(check.decibels(dc[k])),
-                peak=float(peaks[k]),
+                peak=abs(float(peaks[k])),
                 dead=bool(dead[k]),
                 clipped=int(clipped[k]),
                 duplicate_of=None if twins[k] == k or dead[k] else twins[k],

@@ -11,7 +11,7 @@ from ..analysis.health import ChannelHealth, Health
 from ..errors import FormatError, UsageError, warn
 from ..pipeline import pump
 from ..sources.base import Event, Source
-from ._output import JsonFlag, print_json, print_rows, progress, si, stop_on_signals
+from ._output import JsonFlag, print_json, print_rows, progress, stop_on_signals
 from ._source import SourceOptions
 
 #: How much is examined of a board or a scene.
@@ -94,8 +94,8 @@ def _print_summary(result: dict[str, Any]) -> None:
         ["format", result["format"]],
         ["channels", str(result["channels"])],
         ["snapshots", ("not known" if length is None else f"{length:,}") + duration + part],
-        ["sample rate", si(rate, "Hz") if rate else "not known"],
-        ["frequency", si(frequency, "Hz") if frequency else "not known"],
+        ["sample rate", _hertz(rate)],
+        ["frequency", _hertz(frequency)],
         ["geometry", geometry],
     ]
     if result["events"]:
@@ -108,6 +108,10 @@ def _print_summary(result: dict[str, Any]) -> None:
         rows.append(["settings", text if len(text) <= 400 else f"{text[:400]}... (--json has all)"])
     # File names and metadata must not reach the terminal as control codes.
     print_rows([[key, "".join(c if c.isprintable() else "?" for c in text)] for key, text in rows])
+
+
+def _hertz(value: float | None) -> str:
+    return "not known" if value is None else f"{value / 1e6:.12g} MHz"
 
 
 def _print_channels(channels: list[ChannelHealth], positions: Any) -> None:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from .._checks import MAX_ELEMENTS
 from ..array import SPEED_OF_LIGHT, Array
 from ..errors import FormatError, UsageError
+from .cells import label
 from .numbers import parse_number
 from .small_arrays import load_small_array
-from .table import label
 from .text import PathLike, quote
 
 #: Metres in each unit.

@@ -8,6 +8,7 @@ _FLAGS = re.IGNORECASE | re.ASCII
 _IS_REAL = re.compile(rf"[+-]?{_REAL}", _FLAGS)
 _IS_COMPLEX = re.compile(rf"(?:([+-]?{_REAL}) *([+-]) *|)([+-]?)({_IMAGINARY})", _FLAGS)
 _UNIT = re.compile(r"^[ij](?!nf)|[ij]$|[ *]", _FLAGS)
+_NAME = re.compile(r"[ij] ?\d+", _FLAGS)  # I0 heads a column.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -16,9 +17,9 @@ def parse_number(text: str) -> float | complex | None:
     text = text.strip()
     if text.startswith("(") and text.endswith(")"):
         text = text[1:-1].strip()
-        if "," in text and not text.lower().endswith(("i", "j")):  # (1,2) is C++ for 1+2j.
+        if not text.lower().endswith(("i", "j")):  # (1,2) is C++ for 1+2j, and (1) a ledger's -1.
             return None
-    if len(text) > 200:
+    if len(text) > 200 or _NAME.fullmatch(text):
         return None
     if _IS_REAL.fullmatch(text):
         return float(text.replace(",", "."))

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import FormatError
+from .cells import is_counter
 from .npy_header import MAGIC, read_header
-from .table import Table, is_counter
+from .table import Table
 from .text import PathLike
 
 

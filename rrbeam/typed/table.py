@@ -1,17 +1,17 @@
 """Tables of numbers in text: CSV and its relatives, read a row at a time."""
 
 import collections
-import csv
 import itertools
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import FormatError, warn
+from .cells import is_comment, is_damaged_row, is_near_number, is_unit, label, split
 from .numbers import may_be_thousands, parse_number
 from .text import LOOKALIKES, PathLike, open_text, quote
 
@@ -20,10 +20,7 @@ MAX_LINE = 1 << 23
 HEAD_LINES = 200
 HEAD_CHARACTERS = 1 << 18
 
-_COMMENT = re.compile(r"""["']?(#|%|//|;(?=[a-z]))""", re.IGNORECASE)
-_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([+-]) +(?=[ij]|[\d.,]+(?:e[+-]?\d+)?\*?[ij])", re.IGNORECASE)
 _WHOLE_OR_DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?")
-_UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 Line = tuple[int, str]
 
@@ -54,7 +51,7 @@ class Table:
 
     def rows(self) -> Iterator[list[float | complex]]:
         for number, line in self._body:
-            if _COMMENT.match(line):
+            if is_comment(line):
                 continue
             try:
                 yield self._parse(number, line)
@@ -95,7 +92,7 @@ class Table:
             size += len(line[1])
             if len(head) >= HEAD_LINES or (size > HEAD_CHARACTERS and len(head) > 3):
                 break
-        live = [line for line in head if not _COMMENT.match(line[1])]
+        live = [line for line in head if not is_comment(line[1])]
         self._separator = self._choose_separator(head, [text[:2000] for _, text in live])
         shapes = {number: self._shape(text) for number, text in live}
         votes = collections.Counter(shape for shape in reversed(shapes.values()) if any(shape))
@@ -107,8 +104,8 @@ class Table:
         self._columns = [index for index, numeric in enumerate(shape) if numeric]
         self.width = len(self._columns)
         first = next(index for index, (number, _) in enumerate(head) if shapes.get(number) == shape)
-        first = self._read_titles(head, first, shapes)
-        self._check_text_columns(head[first], shape)
+        self._check_text_columns(head[first])
+        first = self._read_titles(head, first)
         self._check_decimal_marks([line for line in head[first:] if line[0] in shapes])
         self._body = itertools.chain(head[first:], lines)
 
@@ -117,22 +114,25 @@ class Table:
         lines = [line for line in live if re.search(r"\d", line)][-20:]
 
         def numbers_found(separator: str | None) -> float:
-            rows = [_split(line, separator) for line in lines]
+            rows = [split(line, separator) for line in lines]
             filled = [[parse_number(cell) is not None for cell in row if cell] for row in rows]
             return sum(sum(row) / len(row) for row in filled if row)
 
         present = [mark for mark in ";\t|," if any(mark in line.rstrip(";") for line in lines)]
         separator = max([*present, None], key=numbers_found)
-        numeric = [line for line in lines if all(self._shape(line, ","))]
+        numeric = [line for line in lines if all(parse_number(cell) is not None for cell in split(line, ","))]
         if separator != "," or self._samples or not all(map(_WHOLE_OR_DECIMAL_COMMA.fullmatch, numeric)):
             return separator
         # Lines such as "0,5" are two whole numbers, or one with a decimal comma.
         if not all("," in line for line in numeric):
             return None
         start = next((index for index, (_, line) in enumerate(head) if line in numeric), None)
-        if start is None or (start and len(_split(head[start - 1][1], ",")) == 2):
+        if start is None:
             return separator
-        if start and label(head[start - 1][1].lstrip("#% "))[0] in ("x", "y", "z", "position"):
+        above = [label(cell)[0] for cell in split(head[start - 1][1].lstrip("#% "), ",")] if start else []
+        if len(above) > 1 and len({len(name.split()) for name in above} - {0}) == 1:
+            return separator
+        if above in (["x"], ["y"], ["z"], ["position"]):
             return None
         number, line = head[start]
         raise self._error(
@@ -141,42 +141,48 @@ class Table:
             f"write {line.replace(',', ', ')} or {line.replace(',', '.')}",
         )
 
-    def _shape(self, line: str, separator: str | None = None) -> tuple[bool, ...]:
-        cells = _split(line, separator or self._separator)
+    def _shape(self, line: str) -> tuple[bool, ...]:
+        """Which cells are numbers. Notes to the right of them are no part of it."""
         # A lone i or j names a column, unless it stands among numbers.
         named = not re.search(r"\d|nan|inf", line, re.IGNORECASE)
-        return tuple(not named and parse_number(cell) is not None for cell in cells)
+        shape = [not named and parse_number(cell) is not None for cell in split(line, self._separator)]
+        while self._separator and shape and not shape[-1]:
+            shape.pop()
+        return tuple(shape)
 
-    def _read_titles(self, head: list[Line], first: int, shapes: dict[int, tuple[bool, ...]]) -> int:
+    def _read_titles(self, head: list[Line], first: int) -> int:
         """Take the header from the lines above `first`. Returns where the rows start."""
         self.header: list[str] | None = None
         self._header_line = ""
+        units = [""] * self._cells
         for index in reversed(range(first)):
-            number, line = head[index]
-            cells = _split(re.sub(r"^(#|%|//) *", "", line), self._separator)
-            if number in shapes and self.header is None:
-                counted = cells == ["", *map(str, range(self._cells - 1))]  # pandas, with its index.
-                starts_as_number = re.match(r"""[\s"'(\[]*[+-]?[.,]?\d""", line)
-                if not counted and (starts_as_number or sum(shapes[number]) * 2 > len(cells)):
-                    first = index  # A damaged row is never a title: `rows` says what is wrong with it.
+            line = head[index][1]
+            comment = is_comment(line)
+            cells = split(re.sub(r"^(#|%|//) *", "", line) if comment else line, self._separator)
+            counted = cells == ["", *map(str, range(self._cells - 1))]  # pandas, with its index.
+            if not comment and not counted and is_damaged_row(cells):
+                first = index  # It is never taken for a title: `rows` says what is wrong with it.
+            elif len(cells) == self._cells or (self._separator and len(cells) > self._cells):
+                if comment and line.startswith(";"):
                     continue
-            if self.header is None and len(cells) == self._cells and not line.startswith(";"):
-                self.header, self._header_line = [cells[column] for column in self._columns], line
+                self.header = [f"{cells[column]} {units[column]}".strip() for column in self._columns]
+                self._header_line = line
+                if not all(is_unit(cell) or not cell for cell in cells):
+                    break
+                units = [f"({cell.strip('()[]')})" if cell.strip("-") else "" for cell in cells]
         self.titles = [line for _, line in head[:first]]
         return first
 
-    def _check_text_columns(self, line: Line, shape: tuple[bool, ...]) -> None:
-        """Names and dates may stand beside the numbers; what only nearly is a number may not."""
-        for cell, numeric in zip(_split(line[1], self._separator), shape, strict=False):
-            if (
-                not numeric
-                and re.match(r"[($]?[+-]?[.,]?\d", cell)
-                and not re.search(r"\d[:/]\d|^\d{4}-", cell)
+    def _check_text_columns(self, line: Line) -> None:
+        """Names and dates may stand beside the numbers; a unit, or what only nearly is a number, may not."""
+        for column, cell in enumerate(split(line[1], self._separator)):
+            if column not in self._columns and (
+                is_near_number(cell) or (column - 1 in self._columns and is_unit(cell) and cell != "-")
             ):
                 raise self._not_a_number(line[0], cell)
 
     def _check_decimal_marks(self, lines: list[Line]) -> None:
-        cells = [(number, cell) for number, line in lines for cell in _split(line[:2000], self._separator)]
+        cells = [(number, cell) for number, line in lines for cell in split(line[:2000], self._separator)]
         marked = {
             mark: [
                 (number, cell) for number, cell in cells if mark in cell and parse_number(cell) is not None
@@ -193,7 +199,9 @@ class Table:
                 )
 
     def _parse(self, number: int, line: str) -> list[float | complex]:
-        cells = _split(line, self._separator)
+        cells = split(line, self._separator)
+        if self._separator and not any(map(is_near_number, cells[self._cells :])):
+            del cells[self._cells :]
         if len(cells) != self._cells:
             raise self._error(
                 number, f"{len(cells)} values where other rows have {self._cells}: {quote(line)}"
@@ -211,45 +219,10 @@ class Table:
         return value
 
     def _not_a_number(self, number: int, cell: str) -> FormatError:
-        return self._error(number, f"{quote(cell)} is not a plain number; write it as 0.5, -1e3 or 1+2j")
+        return self._error(
+            number,
+            f"{quote(cell)} is not a plain number such as 0.5 or 1+2j; units go in the header",
+        )
 
     def _error(self, number: int, cause: str) -> FormatError:
         return FormatError(f"{self.name}, line {number}: {cause}")
-
-
-def label(heading: str) -> tuple[str, str]:
-    """A column's name and unit in lower case: "X (mm)" gives ("x", "mm")."""
-    heading = heading.lower()
-    unit = _UNIT.search(heading)
-    return " ".join(_UNIT.sub(" ", heading).replace("_", " ").split()), unit[1].strip() if unit else ""
-
-
-def is_counter(heading: str) -> bool:
-    """Whether a column numbers or times the rows."""
-    words = label(heading)[0].replace("#", " ").replace(".", " ").split()
-    return all(word in _COUNTERS for word in words)
-
-
-_COUNTERS = frozenset(
-    "n no nr num number id idx index row element antenna ant channel ch sample samples snapshot "  # noqa: SIM905
-    "t time timestamp s ms us ns sec seconds".split()
-)
-
-
-def _split(line: str, separator: str | None) -> Sequence[str]:
-    line = line.partition(" #")[0].partition("\t#")[0].rstrip("; \t")
-    if line.startswith("[") or (line.endswith(("]", "],")) and "[" not in line):  # Pasted from code.
-        line = line.strip("[], ")
-    if separator is None:
-        joined = re.sub(r"(?<=[a-zA-Z]) (?=[(\[][^\d+-])", "", _SPACED_COMPLEX.sub(r"\1", line))
-        return [cell.strip("\"'") for cell in joined.split()]
-    cells = line.split(separator)
-    if '"' in line:
-        try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            return [line]
-    cells = [cell.strip(" \t'") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells

@@ -4,7 +4,7 @@ import difflib
 import os
 import re
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from ..errors import FormatError
@@ -28,7 +28,7 @@ _INLINE_KEY = re.compile(r"(?<![\w.-])[\w.-]+(?= *=)")
 _BOOLEAN = re.compile(r"\b(true|false)\b", re.IGNORECASE)
 _INLINE_DECIMAL = re.compile(r"(?<==) *[-+]?\d+,\d+(?= *[,}])")
 _INNER_LIST = re.compile(r"\[([^\[\]{}\0]*)\]")
-_COMMAS_BOTH_WAYS = re.compile(r"(?=.*\d,\d)(?=.*, +[-+\d]) *[-+]?\d+(,\d+)?(, +[-+]?\d+(,\d+)?)+ *")
+_COMMAS_BOTH_WAYS = re.compile(r"(?s)(?=.*\d,\d)\s*[-+]?\d+(,\d+)?(,\s+[-+]?\d+(,\d+)?)+,?\s*")
 
 
 def load_toml(path: PathLike) -> dict[str, Any]:
@@ -126,25 +126,37 @@ def _mend(text: str) -> str:
     masked = _STRING_OR_COMMENT.sub(lift, text).translate(LOOKALIKES)
     waiting = iter(strings)
     lines = []
-    number, depth, started = 1, 0, False
-    for line in map(str.strip, masked.split("\n")):
+    number = 1
+    for line, is_title in _statements(masked):
         own = [next(waiting) for _ in range(line.count(_SLOT))]
-        started = started or "=" in line or line[:1] == "[" or bool(_SETTING_WITHOUT_EQUALS.fullmatch(line))
         try:
-            first, *rest = (_mend_line(line, depth) if started else "").split(_SLOT)
+            first, *rest = ("" if is_title else _mend_statement(line)).split(_SLOT)
         except FormatError as error:
             raise _LineError(number, str(error)) from None
         lines.append(first + "".join(string + after for string, after in zip(own, rest, strict=False)))
         if UNDECODED in lines[-1]:
             raise _LineError(number, "the text is in a legacy code page; save the file as UTF-8")
-        depth += (line.count("[") - line.count("]")) * started
         number += 1 + lines[-1].count("\n")
     return "\n".join(lines)
 
 
-def _mend_line(line: str, depth: int) -> str:
-    if depth > 0:
-        return _mend_compound(line)
+def _statements(masked: str) -> Iterator[tuple[str, bool]]:
+    """Each line, or all the lines of a list, and whether it is a title above the first setting."""
+    held: list[str] = []
+    depth, started = 0, False
+    for line in map(str.strip, masked.split("\n")):
+        started = started or "=" in line or line[:1] == "[" or bool(_SETTING_WITHOUT_EQUALS.fullmatch(line))
+        held.append(line)
+        if depth or "=" in line:
+            depth = max(depth + line.count("[") - line.count("]"), 0)
+        if not depth:
+            yield "\n".join(held), not started
+            held = []
+    if held:
+        yield "\n".join(held), False
+
+
+def _mend_statement(line: str) -> str:
     line = line.rstrip(";, \t")
     key, equals, value = line.partition("=")
     if not equals:
@@ -164,7 +176,7 @@ def _mend_list(match: re.Match[str]) -> str:
     if _COMMAS_BOTH_WAYS.fullmatch(match[1][:1000]):
         raise FormatError("these commas may separate items or be decimal marks; write [0.5, 1.5] or [0, 5]")
     items = match[1].split(";" if ";" in match[1] else ",")
-    return f"[{', '.join(map(_mend_scalar, items))}]"
+    return "[" + ",".join("\n" * item.count("\n") + _mend_scalar(item) for item in items) + "]"
 
 
 def _mend_scalar(text: str) -> str:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from .._checks import MAX_ELEMENTS, Complex
 from ..errors import FormatError
+from .cells import label
 from .small_arrays import load_small_array
-from .table import label
 from .text import PathLike, quote
 
 _WORDS = {
@@ -40,7 +40,7 @@ def load_vector(path: PathLike) -> Complex:
         vector = columns["real"][0] + 1j * columns["imag"][0]
     elif values.dtype.kind != "c" and "phase" in columns:
         vector = _from_polar(name, columns)
-    elif 1 in values.shape:
+    elif 1 in values.shape and (values.dtype.kind == "c" or not columns.keys() & {"real", "imag"}):
         vector = values.reshape(-1).astype(complex)
     elif values.dtype.kind != "c" and values.shape[1] == 2 and not columns:
         vector = values[:, 0] + 1j * values[:, 1]

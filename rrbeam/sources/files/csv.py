@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from ..._checks import MAX_ELEMENTS, Complex
 from ...errors import FormatError, UsageError, warn
+from ...typed.cells import is_counter, label
 from ...typed.numbers import may_be_thousands, parse_number
-from ...typed.table import Table, is_counter, label
+from ...typed.table import Table
 from ...typed.text import quote
 from .arrays import InFile, read_array
 from .encoding import REAL_VALUED

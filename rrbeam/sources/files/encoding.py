@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import Complex
+from ..._kernels.convert import scale_int16
 
 _DATATYPE = re.compile(r"([cr])(f32|f64|i32|i16|u32|u16|i8|u8)(?:_([lb])e)?")
 
@@ -43,7 +44,7 @@ class Encoding:
         """From I, Q, I, Q ... in a flat array, into a C-ordered `out`."""
         parts = out.reshape(-1).view(out.real.dtype)
         if stored.dtype == np.int16 and parts.dtype == np.float32:
-            np.multiply(stored, np.float32(self.scale), out=parts)
+            scale_int16(stored, self.scale, parts, 32768)
         else:
             with np.errstate(invalid="ignore", over="ignore"):
                 parts[:] = stored

@@ -76,10 +76,18 @@ def read(name: str, files: contextlib.ExitStack, datatype: Any = None, channels:
 def _check_floats(name: str, head: bytes) -> None:
     """Integers or doubles that are read as complex64 come out absurdly large or small."""
     with np.errstate(invalid="ignore"):
-        sizes = abs(np.frombuffer(head, "<f4", len(head) // 4))
+        sizes = abs(np.frombuffer(head, "<f4", len(head) // 8 * 2))
+        # The upper half of any everyday double reads as a number near 1, and the lower half does not.
+        lower, upper = np.count_nonzero(((sizes > 0.01) & (sizes < 30)).reshape(-1, 2), axis=0)
         sizes = sizes[np.isfinite(sizes) & (sizes != 0)]
     absurd = np.count_nonzero((sizes < 1e-25) | (sizes > 1e15)) > 0.05 * len(sizes)
-    if absurd or head.startswith((b"\x93NUMPY", b"MATLAB")) or (len(sizes) > 8 and _is_printable(head)):
+    doubles = upper > 4 * lower + 16
+    if (
+        absurd
+        or doubles
+        or head.startswith((b"\x93NUMPY", b"MATLAB"))
+        or (len(sizes) > 8 and _is_printable(head))
+    ):
         raise FormatError(
             f"{name} does not look like raw complex64. For other raw samples, say what they are, as in "
             '--datatype ci16_le --channels 4 (datatype="ci16_le", channels=4)'

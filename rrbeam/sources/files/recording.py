@@ -115,13 +115,13 @@ class FileSource(Source):
         self.files = contextlib.ExitStack()
         self._failure = recording.failure
         self._stored_events = sorted(recording.events, key=lambda event: event.start)
-        self._ahead = np.empty((samples.least, samples.channels), samples.dtype)
+        self._read_ahead = np.empty((samples.least, samples.channels), samples.dtype)
         self._rewind()
 
     def _rewind(self) -> None:
         self._next = 0
         self._reported = 0
-        self._waiting = self._ahead[:0]
+        self._waiting = self._read_ahead[:0]
 
     def _fill(self, out: Complex) -> int:
         done = 0
@@ -155,7 +155,7 @@ class FileSource(Source):
                 return 0
             if len(out) >= samples.least:
                 return samples.read(self._next, out[:most])
-            self._waiting = self._ahead[: samples.read(self._next, self._ahead[:most])]
+            self._waiting = self._read_ahead[: samples.read(self._next, self._read_ahead[:most])]
         count = min(len(out), len(self._waiting))
         out[:count], self._waiting = self._waiting[:count], self._waiting[count:]
         return count

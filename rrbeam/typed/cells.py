@@ -1,0 +1,79 @@
+"""One line of a table: its cells, and what they look like."""
+
+import csv
+import re
+
+from .numbers import parse_number
+
+#: A spreadsheet's #N/A or #DIV/0! is a damaged cell, and not a comment.
+_HASH = r"#(?!N/A|NV|[A-Z/0]+[!?]|#+(?:[,;\t]|$))"
+_COMMENT = re.compile(rf"""["']?({_HASH}|#+$|%|//|;(?=[A-Za-z]))""")
+_TRAILING_COMMENT = re.compile(rf"[ \t]{_HASH}")
+_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([+-]) +(?=[ij]|[\d.,]+(?:e[+-]?\d+)?\*?[ij])", re.IGNORECASE)
+_SPACE_BEFORE_UNIT = re.compile(r"(?<=[a-zA-Z]) (?=[(\[][^\d+-])")
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_UNIT = re.compile(r"[(\[]?([cm]?m|in|λ|wavelengths?|[muµn]?[sv]|deg|°|rad|db\w{0,2}|counts?|-)[)\]]?")
+_COUNTER_WORD = re.compile(
+    r"n[or]?|num(ber)?|idx?|index|row|element|ant(enna)?|ch(annel)?|samples?|snapshot"
+    r"|t|time(stamp)?|[mun]?s|sec(onds)?"
+)
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
+
+
+def split(line: str, separator: str | None) -> list[str]:
+    """None splits at spaces. Empty cells at the end are dropped."""
+    if "#" in line:
+        line = _TRAILING_COMMENT.split(line, 1)[0]
+    line = line.rstrip("; \t")
+    if re.match(r"[\[ ]+[-+.(\d]", line) and line[0] == "[":  # Pasted from code.
+        line = line.strip("[], ")
+    elif line.endswith(("]", "],")) and "[" not in line:
+        line = line.rstrip("], ")
+    if separator is None:
+        joined = _SPACE_BEFORE_UNIT.sub("", _SPACED_COMPLEX.sub(r"\1", line))
+        return [cell.strip("\"'") for cell in joined.split()]
+    cells = line.split(separator)
+    if '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            return [line]
+    cells = [cell.strip(" \t'") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def label(heading: str) -> tuple[str, str]:
+    """A column's name and unit in lower case: "X (mm)" gives ("x", "mm")."""
+    heading = heading.lower()
+    unit = _BRACKETED.search(heading)
+    return " ".join(_BRACKETED.sub(" ", heading).replace("_", " ").split()), unit[1].strip() if unit else ""
+
+
+def is_counter(heading: str) -> bool:
+    """Whether a column numbers or times the rows."""
+    return all(map(_COUNTER_WORD.fullmatch, re.sub(r"[#.]", " ", label(heading)[0]).split()))
+
+
+def is_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(cell.lower()))
+
+
+def is_near_number(cell: str) -> bool:
+    """Such as 14mm, (0.5) or 1.2.3, but not a date or a time."""
+    return bool(re.match(r"[(\[$]?[+-]?[.,]?\d", cell)) and not re.search(r"\d[:/]\d|^\d{4}-\d", cell)
+
+
+def is_damaged_row(cells: list[str]) -> bool:
+    """Tells "O.5 1", "n/a,2" and "1,2,x" from titles such as "Array 2"."""
+    words = [cell for cell in cells if cell and parse_number(cell) is None]
+    numbers = sum(map(bool, cells)) - len(words) if any(re.search(r"\d", cell) for cell in cells) else 0
+    if numbers > len(words):
+        return True
+    if any(re.search(r"[^\W\d_]{3}", word) and not re.search(r"^#|\d$", word) for word in words):
+        return len(cells) == 1 and cells[0][:1].isdigit()
+    return bool(numbers) or any(map(is_near_number, words))

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+
+import rrbeam as rb
+
+EXPECTED = [[0.5 - 1j, 2 + 0.25j], [-1.5 + 0j, 3 - 4j], [1 + 1j, -2 + 0.5j]]
+ROWS = "0.5,-1,2,0.25\n-1.5,0,3,-4\n1,1,-2,0.5\n"
+COMPLEX = "0.5-1j,2+0.25j\n-1.5,3-4j\n1+1j,-2+0.5j\n"
+
+
+@pytest.fixture
+def opened(tmp_path):
+    def open_text(text, encoding="utf-8", name="x.csv", **options):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return rb.open(tmp_path / name, **options)
+
+    return open_text
+
+
+@pytest.mark.filterwarnings("error::rrbeam.RrbeamWarning")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        ROWS,
+        ROWS.replace("\n", "\r\n\r\n"),
+        ROWS.replace(",", ";").replace(".", ","),
+        ROWS.replace(",", "\t").replace(".", ","),
+        ROWS.replace(",", "  ").replace(".", ","),
+        "Roof test 3,,,\n,,,\nI0,Q0,I1,Q1\n" + ROWS,
+        "0,1,2,3\n" + ROWS,
+        "re0,re1,IM1,IM0\n0.5,2,0.25,-1\n-1.5,3,-4,0\n1,-2,0.5,1\n",
+        ",0,1\n0,(0.5-1j),(2+0.25j)\n1,(-1.5+0j),(3-4j)\n2,(1+1j),(-2+0.5j)\n",
+        "".join(f"{n},{row}\n" for n, row in enumerate(ROWS.split())),
+        COMPLEX,
+        COMPLEX.replace("j", "I").replace(",", ";").replace(".", ","),
+        "0.5 - 1i   2 + 0.25i\n-1.5 + 0i   3 - 4i\n1 + 1i  -2 + 0.5i\n",
+    ],
+    ids=range(13),
+)
+def test_ways_to_write_the_same_samples(text, encoding, opened):
+    with opened(text, encoding) as source:
+        np.testing.assert_array_equal(source.read(), EXPECTED)
+
+
+def test_text_is_recognised_under_any_name(opened):
+    with opened(ROWS, name="x.dat") as source:
+        np.testing.assert_array_equal(source.read(), EXPECTED)
+
+
+def test_rate_and_carrier_from_titles_or_the_time_column(opened):
+    with opened("# fs = 2.5 MHz\n# Center frequency (GHz): 2,4\n" + ROWS) as source:
+        assert (source.sample_rate, source.frequency) == (2.5e6, 2.4e9)
+    with opened("Time (us),I,Q\n0,1,2\n0.5,3,4\n1.0,5,6\n") as source:
+        assert (source.sample_rate, source.channels) == (2e6, 1)
+
+
+def test_columns_that_may_be_real_signals_get_a_warning(opened):
+    text = "CH1(V),CH2(V),CH3(V),CH4(V)\n" + ROWS
+    with pytest.warns(rb.RrbeamWarning, match="--channels 2"), opened(text) as source:
+        np.testing.assert_array_equal(source.read(), EXPECTED)
+
+
+def test_a_cut_off_last_line(opened):
+    with pytest.warns(rb.RrbeamWarning, match="cut off in line 4"), opened(ROWS + "1,2,") as source:
+        np.testing.assert_array_equal(source.read(), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1,2,3\n4,2,6\n0,1,1\n", "real-valued"),
+        (ROWS + "1,2,3\n" + ROWS, "line 4: 3 values where other rows have 4"),
+        ("1,2,x,4\n" + ROWS, "line 1: 'x' is not a plain number"),
+        ("x,2,3,4\n" + ROWS, "line 1: 'x' is not a plain number"),
+        (ROWS * 100 + "1,,3,4\n", "line 301: '' is not"),
+        ("1,234;-2,047\n12;1,500\n", "line 1: in 1,234 the mark may be decimal or group thousands"),
+        ("I0,Q0,I1,other\n" + ROWS, "2 I columns but 1 Q"),
+        ("mag,phase\n1,2\n3,4\n", "magnitudes and phases"),
+        ("", "no rows of numbers"),
+    ],
+    ids=range(9),
+)
+def test_tables_that_cannot_be_read(text, message, opened):
+    with pytest.raises(rb.FormatError, match=message):
+        opened(text)
