@@ -1,0 +1,107 @@
+"""Each channel's gain and phase correction, and the settings that it holds for."""
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._checks import Complex
+from ..errors import UsageError, warn
+from .validity import differences
+
+if TYPE_CHECKING:
+    from ..sources.base import Source
+
+__all__ = ["Calibration"]
+
+DEFAULT_SNAPSHOTS = 131072
+
+
+class Calibration:
+    """Multiplying channel m by `corrections[m]` makes a source's channels alike.
+
+    `elements` holds the eight analog corrections of a Phaser. `settings` are the source's when it was
+    measured. `quality` has `margin_db`, by which the reference stood above everything else, and
+    `scatter_deg`, the largest standard deviation of a channel's phase during the measurement.
+    """
+
+    def __init__(
+        self,
+        corrections: ArrayLike,
+        *,
+        elements: ArrayLike | None = None,
+        settings: Mapping[str, Any] | None = None,
+        quality: Mapping[str, float] | None = None,
+    ) -> None:
+        self.corrections = _multipliers("corrections", corrections)
+        self.elements = None if elements is None else _multipliers("elements", elements)
+        if self.elements is not None and (len(self.corrections), len(self.elements)) != (2, 8):
+            raise UsageError("elements is for the Phaser, and needs 8 of them beside 2 corrections")
+        self.settings = dict(settings or {})
+        self.quality = dict(quality or {})
+
+    def __repr__(self) -> str:
+        return f"<Calibration of {len(self.corrections)} channels>"
+
+    @classmethod
+    def measure(
+        cls,
+        source: "Source",
+        azimuth: float | None,
+        *,
+        elevation: float = 0.0,
+        snapshots: int = DEFAULT_SNAPSHOTS,
+        tone: bool = False,
+    ) -> "Calibration":
+        """Measure `source` while one reference is on, at `azimuth`, or through a splitter if that is None.
+
+        With `tone`, only the strongest spectral line is used, so the reference need not be alone.
+        """
+        from .measuring import measure
+
+        corrections, elements, quality = measure(source, azimuth, elevation, snapshots, tone)
+        return cls(corrections, elements=elements, settings=source.settings, quality=quality)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Calibration":
+        """Read a file that `save` wrote, or the folder that holds a Phaser's own calibration files."""
+        from . import phaser, storage
+
+        if os.path.isdir(path) or os.fspath(path).lower().endswith(".pkl"):
+            corrections, elements = phaser.read_files(path)
+            return cls(corrections, elements=elements, settings={"board": "phaser"})
+        return cls(**storage.read(path))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write JSON. A file that is there already is replaced whole or not at all."""
+        from . import storage
+
+        storage.write(path, self)
+
+    def corrections_for(self, channels: int, settings: Mapping[str, Any]) -> Complex:
+        """The (M,) multipliers for a source. Warns if its `settings` are not the ones measured at."""
+        if channels != len(self.corrections):
+            raise UsageError(
+                f"the calibration is for {len(self.corrections)} channels but the source has {channels}: "
+                "use the same channels as when calibrating, or calibrate again"
+            )
+        if settings.get("calibrated"):
+            warn("these samples were calibrated when they were recorded: leave the calibration out")
+        elif self.elements is not None:
+            warn(
+                "a Phaser's eight element corrections act in its analog stage, so only a live one takes them"
+            )
+        if changed := differences(self.settings, settings):
+            warn(f"the calibration may not hold: {'; '.join(changed)}. Calibrate again at these settings")
+        return self.corrections.copy()
+
+
+def _multipliers(name: str, value: ArrayLike) -> Complex:
+    values = check.finite_array(name, value, complex)
+    if values.ndim != 1 or not 1 <= len(values) <= check.MAX_ELEMENTS or not np.all(values):
+        raise UsageError(f"{name} must be a list of complex numbers, none of them 0")
+    values.flags.writeable = False
+    return values

@@ -1,0 +1,48 @@
+"""Which of a source's settings a calibration depends on."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+#: Compared when both sides know them, with the difference that still counts as the same. A
+#: synthesiser lands a few hertz from what was asked.
+_WHEN_KNOWN = {
+    "board": None,
+    "serial": None,
+    "frequency": 100.0,
+    "sample_rate": 10.0,
+    "bandwidth": 10.0,
+    "gain": 0.01,
+    "rx_channels": None,
+    "phase_inversion": None,
+}
+#: Left out of the settings when they are not used.
+_ALWAYS = ("pick", "swap_iq")
+
+
+def differences(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """Each setting that has changed, in words."""
+    known = [key for key in _WHEN_KNOWN if None not in (then.get(key), now.get(key))]
+    return [
+        f"{key.replace('_', ' ')} was {_show(then.get(key))} and is {_show(now.get(key))}"
+        for key in (*known, *_ALWAYS)
+        if not _same(then.get(key), now.get(key), _WHEN_KNOWN.get(key))
+    ]
+
+
+def _same(first: Any, second: Any, tolerance: float | None) -> bool:
+    if tolerance is None:
+        return bool(first == second or not (first or second))
+    try:
+        return bool(np.all(abs(np.subtract(first, second)) <= tolerance))
+    except (TypeError, ValueError):
+        return False
+
+
+def _show(value: Any) -> str:
+    if isinstance(value, list):
+        return ",".join(map(_show, value))
+    if value is None:
+        return "not set"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
