@@ -1,0 +1,99 @@
+"""`rrbeam calibrate`: measure each channel's gain and phase."""
+
+from typing import Annotated, Any
+
+import typer
+
+from ..calibration import DEFAULT_SNAPSHOTS, Calibration, storage
+from ..calibration.measuring import GOOD_MARGIN_DB, GOOD_SCATTER_DEG
+from ..errors import UsageError
+from ..pipeline import pump
+from ..sinks import check_output
+from ._output import ForceFlag, JsonFlag, print_json, print_rows
+from ._source import SourceOptions, parse_span
+from .record import source_files
+
+
+def command(
+    source_options: SourceOptions,
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", metavar="FILE", help="Save the calibration as JSON.")
+    ] = None,
+    reference: Annotated[
+        float | None,
+        typer.Option("--reference", "--look", metavar="DEG", help="The reference's azimuth."),
+    ] = None,
+    elevation: Annotated[float, typer.Option(metavar="DEG", help="The reference's elevation.")] = 0.0,
+    splitter: Annotated[
+        bool, typer.Option("--splitter", help="The reference reaches every channel by equal cables.")
+    ] = False,
+    tone: Annotated[
+        bool, typer.Option("--tone", help="The reference is the strongest tone; ignore the rest.")
+    ] = False,
+    snapshots: Annotated[int, typer.Option(metavar="N", help="How many to measure.")] = DEFAULT_SNAPSHOTS,
+    span: Annotated[
+        str | None, typer.Option(metavar="A:B", help="Measure snapshots A up to B of a recording.")
+    ] = None,
+    from_phaser: Annotated[
+        str | None, typer.Option(metavar="FOLDER", help="Convert the Phaser's own *_cal_val.pkl files.")
+    ] = None,
+    force: ForceFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Measure each channel's gain and phase against one reference signal.
+
+    With --calibration, show what that calibration leaves uncorrected.
+    """
+    checking = source_options.calibration is not None
+    if [reference is not None, splitter, from_phaser is not None].count(True) != 1:
+        raise UsageError(
+            "say where the reference is, with one of --reference DEG, --splitter and --from-phaser"
+        )
+    if from_phaser is not None and source_options.source:
+        raise UsageError("--from-phaser measures nothing: leave the source out")
+    if output == "-":
+        raise UsageError("--output must name a file; --json prints the calibration")
+    if output is not None:
+        if checking:
+            raise UsageError("--calibration checks an old calibration: leave it out to save a new one")
+        check_output(output, force=force, inputs=[*source_files(source_options), from_phaser or ""])
+    if from_phaser is not None:
+        calibration = Calibration.load(from_phaser)
+    else:
+        start, stop = (0, snapshots) if span is None else parse_span("--span", span)
+        with source_options.open() as source:
+            if output is not None:
+                check_output(output, force=force, inputs=source.paths)
+            if span is not None and source.length is not None and stop > source.length:
+                raise UsageError(
+                    f"--span ends at {stop:,}, but {source.name} has {source.length:,} snapshots"
+                )
+            pump(source, limit=start)
+            calibration = Calibration.measure(
+                source, reference, elevation=elevation, snapshots=stop - start, tone=tone
+            )
+    if output is not None:
+        calibration.save(output)
+    content = storage.describe(calibration)
+    if as_json:
+        print_json({**content, "output": output})
+        return
+    _print_corrections(content)
+    if checking:
+        print("These are the corrections still needed with the calibration applied.")
+    else:
+        print(f"Saved {output}: use it with --calibration." if output else "Not saved: give --output FILE.")
+
+
+def _print_corrections(content: dict[str, Any]) -> None:
+    rows = [["correction", "gain (dB)", "phase (°)"]]
+    for key, label, first in (("corrections", "channel", 0), ("elements", "element", 1)):
+        for number, row in enumerate(content.get(key, ()), first):
+            rows.append([f"{label} {number}", f"{row['gain_db']:+z.2f}", f"{row['phase_deg']:+z.1f}"])
+    print_rows(rows, "<>>")
+    if quality := content["quality"]:
+        margin, scatter = quality["margin_db"], quality["scatter_deg"]
+        verdict = "good" if margin >= GOOD_MARGIN_DB and scatter <= GOOD_SCATTER_DEG else "poor"
+        print(
+            f"Quality: {verdict}. The reference is {margin:.1f} dB clear; phases scatter by {scatter:.2f}°."
+        )

@@ -1,0 +1,108 @@
+"""What each board family provides."""
+
+import dataclasses
+from typing import Any
+
+from ...errors import UsageError
+from . import link
+from .request import Request
+
+#: A synthesiser lands this close to what was asked, in Hz.
+TUNING_TOLERANCE = 10
+
+
+class Board:
+    """A connected board. Making one changes nothing on it; `configure` does.
+
+    Only settings that differ are written, because a retune changes the phases between chips, and a
+    calibration has to survive from one command to the next.
+    """
+
+    #: What --board calls it.
+    name: str
+    title: str
+    #: The IIO device that streams, by which the board is recognised.
+    adc_name: str
+    #: What it takes beside the stream's options.
+    options: tuple[str, ...] = ("sample_rate", "frequency", "rx_channels", "keep_tx", "reconnect")
+    #: Whether the phases between its chips are random after a start or a retune.
+    loses_phase = False
+
+    def __init__(self, context: Any, uri: str, request: Request) -> None:
+        self.context = context
+        self.uri = uri
+        self.request = request
+        #: Whether `configure` had to tune it, or found it as after a start.
+        self.retuned = False
+        #: Whether the samples arrive conjugated.
+        self.mirrored = False
+        #: The pyadi-iio object that receives.
+        self.device: Any = self.attach()
+
+    @classmethod
+    def recognises(cls, context: Any) -> bool:
+        return context.find_device(cls.adc_name) is not None
+
+    def attach(self) -> Any:
+        raise NotImplementedError
+
+    def tune(self) -> None:
+        """Write the receive settings of the request."""
+        raise NotImplementedError
+
+    def mute(self) -> None:
+        """Stop what the board transmits by itself after a start."""
+        raise NotImplementedError
+
+    def read_back(self) -> dict[str, Any]:
+        """At least `sample_rate` and `frequency`."""
+        raise NotImplementedError
+
+    def notes(self) -> list[str]:
+        """What `rrbeam doctor` should say about the board as it stands."""
+        return []
+
+    def ready(self) -> bool:
+        """Whether its samples mean anything as it stands, without `configure`."""
+        return True
+
+    @property
+    def available(self) -> int:
+        return len(self.device.rx_channel_names) // 2
+
+    def configure(self) -> dict[str, Any]:
+        """Apply the request, and return the settings as the board then reports them."""
+        self.device.rx_enabled_channels = self.request.channels(self.available)
+        with link.talking(self.uri, "being set up"):
+            if not self.request.keep_tx:
+                self.mute()
+            self.tune()
+            return self.settings()
+
+    def settings(self) -> dict[str, Any]:
+        serial = self.device.ctx.attrs.get("hw_serial")
+        identity = {"board": self.name, "uri": self.uri, **({"serial": serial} if serial else {})}
+        return {**identity, **self.read_back(), "rx_channels": list(self.device.rx_enabled_channels)}
+
+    def again(self, settings: dict[str, Any]) -> "Board":
+        """A new connection, set up as `settings` say this one was."""
+        held = {name: settings[name] for name in self.options if name in settings}
+        request = dataclasses.replace(self.request, **held)
+        context = link.connect(self.uri, request.timeout)
+        with link.talking(self.uri, "reconnecting"):
+            board = type(self)(context, self.uri, request)
+        board.configure()
+        return board
+
+
+def differs(now: float, wanted: float | None) -> bool:
+    return wanted is not None and abs(now - wanted) > TUNING_TOLERANCE
+
+
+def check_range(board: Board, name: str, value: float | None, low: float, high: float, unit: str) -> None:
+    if value is not None and not low <= value <= high:
+        hint = " (write 2.4e9 for 2.4 GHz)" if unit == "Hz" and value < low / 100 else ""
+        raise UsageError(
+            f"{name} on the {board.title} must be from {low:,.10g} to {high:,.10g} {unit}, "
+            f"not {value:,.10g}{hint}"
+        )

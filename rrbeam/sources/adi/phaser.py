@@ -1,0 +1,133 @@
+"""The Phaser (CN0566): an analog stage at one URI, and the Pluto behind it at another.
+
+pyadi-iio's CN0566 class sends the LO to the transmit mixer as soon as it is made, so this module
+drives the parts that the class is built from.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Complex
+from ...errors import BoardError, UsageError
+from . import library, link
+from .ad936x import Ad9361, Pluto
+from .board import Board, check_range, differs
+
+INTERMEDIATE_FREQUENCY = 2.2e9
+#: That of the HB100 source in the kit.
+DEFAULT_FREQUENCY = 10.525e9
+FREQUENCIES = (8e9, 12e9)
+#: The PLL sees the LO divided by this.
+LO_DIVIDER = 4
+GAIN_STEPS, PHASE_STEPS = 127, 128
+
+_WIRING = (["BEAM0", "BEAM1"], [[1], [2]], [list(range(1, 9))], {1: [7, 8, 5, 6], 2: [3, 4, 1, 2]})
+_RECEIVE_ONLY = {
+    "sequencer_enable": False,
+    "beam_mem_enable": False,
+    "bias_mem_enable": False,
+    "pol_state": False,
+    "pol_switch_enable": False,
+    "tr_source": "spi",
+    "tr_switch_enable": True,
+    "external_tr_polarity": True,
+    "rx_vga_enable": True,
+    "rx_vm_enable": True,
+    "rx_lna_enable": True,
+    "rx_lna_bias_current": 8,
+    "rx_vga_vm_bias_current": 22,
+    "lna_bias_out_enable": False,  # The board's LNAs bias themselves.
+    "mode": "rx",
+}
+#: Use the board's own LO, and keep the ADAR1000s receiving.
+_RECEIVE_PINS = {"vctrl_1": 1, "tr": 0, "rx_load": 0}
+_LO_TO_TRANSMITTER = "vctrl_2"
+
+
+class Phaser(Board):
+    name = "phaser"
+    title = "Phaser"
+    adc_name = "adf4159"
+    options = (
+        *(name for name in Ad9361.options if name != "rx_channels"),
+        *("radio_uri", "taper", "analog_weights"),
+    )
+
+    @classmethod
+    def recognises(cls, context: Any) -> bool:
+        names = [device.name or "" for device in context.devices]
+        return cls.adc_name in names and any("adar1000" in name for name in names)
+
+    def attach(self) -> Any:
+        request, adi = self.request, library.load()[1]
+        if request.radio_uri is None:
+            raise UsageError(
+                f"{self.uri} is the Phaser's analog half: name its Pluto too, with --radio-uri. "
+                "The Phaser's Raspberry Pi forwards it on port 50901"
+            )
+        uri = link.check_uri(request.radio_uri, "radio_uri")
+        context = link.connect(uri, request.timeout)
+        if not Ad9361.recognises(context):
+            raise BoardError(f"there is no Pluto at {uri}: give the Phaser's Pluto as --radio-uri")
+        self.radio = Pluto(context, uri, dataclasses.replace(request, frequency=INTERMEDIATE_FREQUENCY))
+        self.pll = link.bind(adi.adf4159, self.context, self.uri)
+        self.beamformers = link.bind(adi.adar1000_array, self.context, self.uri, *_WIRING)
+        # The LO lies above the carrier, so the mixer turns the spectrum over.
+        self.mirrored = True
+        return self.radio.device
+
+    def mute(self) -> None:
+        self._set_pins({_LO_TO_TRANSMITTER: 0})
+        self.radio.mute()
+
+    def tune(self) -> None:
+        check_range(self, "frequency", self.request.frequency, *FREQUENCIES, "Hz")
+        carrier = self.request.frequency or (self._carrier() if self.ready() else DEFAULT_FREQUENCY)
+        self.radio.tune()
+        self._set_pins(_RECEIVE_PINS)
+        if differs(self._carrier(), carrier):
+            self.pll.frequency = round((carrier + self.device.rx_lo) / LO_DIVIDER)
+        self.pll.ramp_mode = "disabled"
+        self.pll.enable = 0  # This writes "powerdown", and loads the PLL's registers.
+        for chip in self.beamformers.devices.values():
+            for name, value in _RECEIVE_ONLY.items():
+                setattr(chip, name, value)
+            for element in chip.channels:
+                element.rx_enable = True
+
+    def read_back(self) -> dict[str, Any]:
+        return {**self.radio.read_back(), "frequency": self._carrier(), "radio_uri": self.radio.uri}
+
+    def notes(self) -> list[str]:
+        untuned = (
+            f"it is not tuned; rrbeam will tune it ({DEFAULT_FREQUENCY / 1e9:g} GHz without --frequency)"
+        )
+        return self.radio.notes() + [untuned] * (not self.ready())
+
+    def ready(self) -> bool:
+        low, high = FREQUENCIES
+        return low <= self._carrier() <= high and not differs(self.device.rx_lo, INTERMEDIATE_FREQUENCY)
+
+    def load(self, multipliers: Complex) -> Complex:
+        """Set what each element is multiplied by, at most 1 in size. Returns what the steps allow."""
+        gains = np.rint(GAIN_STEPS * abs(multipliers)).astype(int)
+        phases = np.rint(np.angle(multipliers) / (2 * np.pi) * PHASE_STEPS) % PHASE_STEPS * 360 / PHASE_STEPS
+        with link.talking(self.uri, "loading the analog weights"):
+            for element, gain, phase in zip(self.beamformers.elements.values(), gains, phases, strict=True):
+                element.rx_gain = int(gain)
+                element.rx_attenuator = not gain
+                element.rx_phase = float(phase)
+            self.beamformers.latch_rx_settings()
+        return gains / GAIN_STEPS * np.exp(1j * np.radians(phases))
+
+    def _carrier(self) -> float:
+        return float(LO_DIVIDER * self.pll.frequency - self.device.rx_lo)
+
+    def _set_pins(self, levels: dict[str, int]) -> None:
+        # pyadi-iio keeps these pins on its class, where two connections would share them.
+        channels = self.context.find_device("one-bit-adc-dac").channels
+        pins = {pin.attrs["label"].value.lower(): pin.attrs["raw"] for pin in channels}
+        for label, level in levels.items():
+            pins[label].value = str(level)

@@ -1,0 +1,156 @@
+"""The Phaser as a source: an analog beam, and two digital channels to adapt."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _checks as check
+from ..._checks import Complex, Real
+from ...array import Array
+from ...calibration import Calibration
+from ...calibration.phaser import SUBARRAYS
+from ...errors import UsageError
+from .board import Board
+from .phaser import Phaser
+from .source import BoardSource
+
+ELEMENTS = 8
+SPACING_METRES = 0.014
+
+#: Windows are cut from ten points, so that the end elements are not wasted.
+TAPERS = {
+    "uniform": np.ones(ELEMENTS),
+    "hamming": np.hamming(ELEMENTS + 2)[1:-1],
+    "hann": np.hanning(ELEMENTS + 2)[1:-1],
+    "blackman": np.blackman(ELEMENTS + 2)[1:-1],
+}
+
+
+class Subarrays(Array):
+    """Channels that each sum some of `elements`: `sums` is (channels, elements).
+
+    Positions are the subarrays' centres, and phases are relative to the first of them.
+    """
+
+    def __init__(self, elements: Array, sums: Complex, centres: Real) -> None:
+        super().__init__(centres)
+        self._elements = elements
+        self._origin = Array(np.stack([elements.positions[0], centres[0]]))
+        # Scaled so that the response in the analog beam's direction has an Array's usual size.
+        self._sums = sums / (np.sqrt(np.mean(abs(sums).sum(axis=1) ** 2)) or 1)
+
+    def steering(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Complex:
+        at_elements = (
+            self._elements.steering(azimuth, elevation) / self._origin.steering(azimuth, elevation)[1]
+        )
+        return np.tensordot(self._sums, at_elements, 1)
+
+
+class PhaserSource(BoardSource):
+    """`elements` is the line of eight, from element 1 toward +y. `array` is the two subarrays."""
+
+    _board: Phaser
+
+    def __init__(self, board: Phaser) -> None:
+        request = board.request
+        if request.taper is not None and request.analog_weights is not None:
+            raise UsageError("analog_weights include any taper: give one of the two")
+        self._taper = _taper(request.taper)
+        self._fixed = request.analog_weights is not None
+        weights = _weights("analog_weights", request.analog_weights) if self._fixed else self._taper
+        super().__init__(board, board.configure())
+        self.elements = Array.ula(ELEMENTS, SPACING_METRES, carrier=self.frequency)
+        self._corrections: Complex = np.ones(ELEMENTS, complex)
+        self._apply(weights, None if self._fixed else 0.0)
+
+    def steer(self, azimuth: float) -> None:
+        """Point the analog stage, discard older samples, and update `array`.
+
+        Weights that were given as the option `analog_weights` stay as they are.
+        """
+        azimuth = check.number("the Phaser's azimuth", azimuth, -90, 90)
+        if not self._fixed:
+            # About each subarray's own centre, so that a recording needs only the two positions.
+            toward = self.elements.steering(azimuth)
+            centres = np.exp(2j * np.pi * self._centres()[:, 1] * np.sin(np.radians(azimuth)))
+            toward[SUBARRAYS] /= centres[:, None]
+            self._apply(self._taper * toward, azimuth)
+
+    def load_weights(self, weights: ArrayLike) -> None:
+        """Load eight weights w for `elements`. The two channels then add up to a multiple of wᴴr."""
+        self._apply(_weights("weights", weights), None)
+
+    def _apply(self, weights: Complex | Real, azimuth: float | None) -> None:
+        self.flush()
+        wanted = weights.conj() * self._corrections
+        loaded = self._board.load(wanted / abs(wanted).max())
+        self._weights, self._azimuth = weights, azimuth
+        self.settings["analog_azimuth"] = azimuth
+        self.settings["analog_weights"] = [[w.real, w.imag] for w in loaded.conj().round(6).tolist()]
+        sums = np.zeros((2, ELEMENTS), complex)
+        np.put_along_axis(sums, SUBARRAYS, (loaded / self._corrections)[SUBARRAYS], axis=1)
+        picked = self.settings.get("pick", [0, 1])
+        self.array = Subarrays(self.elements, sums[picked], self._centres()[picked])
+        self._loaded = loaded
+
+    def _centres(self) -> Real:
+        return self.elements.positions[SUBARRAYS].mean(axis=1)
+
+    def _reconnect(self) -> Board:
+        board: Any = super()._reconnect()
+        board.load(self._loaded)
+        return board
+
+    def _use_calibration(self, calibration: Calibration) -> None:
+        super()._use_calibration(Calibration(calibration.corrections, settings=calibration.settings))
+        if calibration.elements is not None:
+            self._corrections = calibration.elements
+            self._apply(self._weights, self._azimuth)
+
+    def _compare_elements(self, observe: Callable[[], Complex]) -> Complex:
+        """Each element's response, from pairs with one element on in each subarray.
+
+        The two are sampled together, so the reference's own phase and level cancel.
+        """
+        if "pick" in self.settings or "swap_iq" in self.settings:
+            raise UsageError(
+                "the Phaser is calibrated with both channels as they come: leave out pick and swap_iq"
+            )
+        upper, lower = SUBARRAYS
+        response = np.ones(ELEMENTS, complex)
+        before = self._weights, self._azimuth
+
+        def lower_over_upper(first: int, second: int) -> complex:
+            self._apply(np.isin(np.arange(ELEMENTS), (first, second)).astype(float), None)
+            wanted = self._loaded / self._corrections
+            return observe()[1] * wanted[first] / wanted[second]
+
+        for element in lower:
+            response[element] = lower_over_upper(upper[0], element)
+        for element in upper[1:]:
+            response[element] = response[lower[-1]] / lower_over_upper(element, lower[-1])
+        self._apply(*before)
+        return response
+
+
+def _taper(given: Any) -> Real:
+    if given is None or isinstance(given, str):
+        return TAPERS[check.choice("taper", given or "uniform", TAPERS)]
+    gains = check.finite_array("taper", given, float)
+    if gains.shape != (ELEMENTS,) or gains.min() < 0 or not gains.any():
+        raise UsageError(f"taper must be one of {', '.join(TAPERS)}, or {ELEMENTS} gains from 0 up")
+    return gains
+
+
+def _weights(name: str, given: Any) -> Complex:
+    if isinstance(given, str | os.PathLike):
+        from ...typed.vectors import load_vector
+
+        given = load_vector(given)
+    weights = check.finite_array(name, given, complex)
+    if weights.shape != (ELEMENTS,) or not weights.any():
+        raise UsageError(f"{name} must be {ELEMENTS} complex numbers, not all 0; got shape {weights.shape}")
+    return weights
