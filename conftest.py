@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+pytest_plugins = ["hil.plugin"]
+
 
 def pytest_addoption(parser):
     parser.addoption(

@@ -1,0 +1,90 @@
+"""The harness's pytest options, and the fixtures of every test that needs a virtual board."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from .report import Report
+
+if TYPE_CHECKING:
+    from .bench import Bench
+    from .virtual import Rig
+
+HERE = Path(__file__).resolve().parent
+REAL_BENCH: pytest.StashKey["Bench"] = pytest.StashKey()
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    add = parser.getgroup("hil", "hardware in the loop (docs/harness.md)").addoption
+    add("--uri", help="test the board at this URI, in place of the virtual boards")
+    add("--board", help="what the board at --uri must be; alone, the one virtual board to test")
+    add("--radio-uri", help="the URI of a Phaser's Pluto")
+    add("--bench", type=Path, metavar="FILE", help="a bench file: the board, its emitters and its limits")
+    add("--no-calibration", action="store_true", help="leave calibration out, to see what it is worth")
+    add("--report", type=Path, metavar="FOLDER", help="for junit.xml and report.html (build/hil)")
+    add("--require-libiio", action="store_true", help="fail, not skip, what needs libiio if it is missing")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config: pytest.Config) -> None:
+    option = config.option
+    if option.uri is not None or option.bench or option.board or option.radio_uri:
+        _choose_bench(config)
+    targets = [Path(argument.partition("::")[0]).resolve() for argument in config.args]
+    if option.report is None and targets and all(target.is_relative_to(HERE) for target in targets):
+        option.report = config.rootpath / "build" / "hil"
+    if option.report is not None and not hasattr(config, "workerinput"):
+        option.xmlpath = option.xmlpath or str(option.report / "junit.xml")
+        config.pluginmanager.register(Report(option.report))
+
+
+def _choose_bench(config: pytest.Config) -> None:
+    import rrbeam as rb
+    from rrbeam import _checks as check
+    from rrbeam.sources.adi import BOARD_NAMES, link
+
+    from .bench import Bench
+    from .bench_file import load_bench
+
+    option = config.option
+    try:
+        option.board = option.board and check.choice("--board", option.board, BOARD_NAMES)
+        if option.uri is None and not option.bench:
+            if option.radio_uri:
+                raise rb.UsageError("--radio-uri goes with --uri, which names the Phaser's Raspberry Pi")
+            return
+        if getattr(option, "numprocesses", None):
+            raise rb.UsageError("a real board takes one test at a time: leave -n out")
+        bench = load_bench(option.bench) if option.bench else Bench(option.board or "board", "")
+        bench.uri = link.check_uri(bench.uri if option.uri is None else option.uri, "--uri")
+    except (rb.RrbeamError, OSError) as error:
+        raise pytest.UsageError(str(error)) from None
+    bench.settings |= {name: value for name in ("board", "radio_uri") if (value := getattr(option, name))}
+    config.stash[REAL_BENCH] = bench
+
+
+@pytest.fixture(scope="session")
+def libiio(request: pytest.FixtureRequest) -> Any:
+    """pyadi-iio's module. Without it or libiio, the test is skipped with a line on what to install."""
+    import rrbeam as rb
+    from rrbeam.sources.adi import library
+
+    try:
+        return library.load()[1]
+    except rb.RrbeamError as error:
+        reason = str(error)
+    if request.config.option.require_libiio or REAL_BENCH in request.config.stash:
+        pytest.fail(reason, pytrace=False)
+    pytest.skip(reason)
+
+
+@pytest.fixture
+def start_board(libiio: Any) -> Iterator[Callable[..., "Rig"]]:
+    """Starts a virtual board that lasts for one test. By default it serves as fast as it is read."""
+    from .virtual import Rig
+
+    with contextlib.ExitStack() as stack:
+        yield lambda model, **options: stack.enter_context(Rig(model, **{"paced": False, **options}))

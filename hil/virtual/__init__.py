@@ -1,0 +1,80 @@
+"""Virtual boards: servers on 127.0.0.1 that the real libiio and pyadi-iio talk to."""
+
+from collections.abc import Collection
+from typing import Any, Self
+
+import rrbeam as rb
+
+from .ad936x import Ad9361, Fmcomms5, Pluto, StockPluto
+from .board import VirtualBoard
+from .mxfe import Ad9081, QuadMxfe
+from .phaser import Phaser
+from .server import Server
+
+MODELS: dict[str, type[VirtualBoard]] = {
+    "pluto": Pluto,
+    "ad9361": Ad9361,
+    "fmcomms5": Fmcomms5,
+    "phaser": Phaser,
+    "ad9081": Ad9081,
+    "quad-mxfe": QuadMxfe,
+    "stock-pluto": StockPluto,
+}
+
+#: What stands in front of every virtual board. Powers are in dB above the noise at an element.
+EMITTERS = {
+    "reference": rb.Emitter(-10, 30, waveform="tone", frequency=0.1),
+    "signal": rb.Emitter(10, 10, waveform="qpsk"),
+    "interferer": rb.Emitter(-25, 30),
+}
+
+
+class Rig:
+    """A running virtual board and the emitters in front of it. `options` go to VirtualBoard.
+
+    The Phaser takes two ports: `port` and the next. Port 0 means any that is free.
+    """
+
+    def __init__(self, model: str, *, port: int = 0, scene: rb.Scene | None = None, **options: Any) -> None:
+        self.board = MODELS[model](**options)
+        self._scene = scene or rb.Scene(self.board.array, EMITTERS["signal"], [EMITTERS["interferer"]])
+        self.board.show(self._scene)
+        self.servers: list[Server] = []
+        try:
+            for index in range(len(self.board.contexts)):
+                self.servers.append(Server(self.board, index, port and port + index, self._work_bench))
+        except OSError as error:
+            self.stop()
+            raise rb.BoardError(f"cannot serve on port {port} ({error.strerror}): choose another") from None
+        self.uri = self.servers[0].uri
+        #: What `rrbeam.open` needs beside the URI.
+        self.options: dict[str, Any] = {"radio_uri": self.servers[1].uri} if self.servers[1:] else {}
+
+    def emit(self, names: Collection[str]) -> None:
+        """Switch on the emitters with these names, and the others off."""
+        if unknown := set(names) - set(EMITTERS):
+            raise rb.UsageError(f"there is no emitter {min(unknown)!r}: choose from {', '.join(EMITTERS)}")
+        others = [EMITTERS["reference"]] * ("reference" in names)
+        others += self._scene.interferers if "interferer" in names else ()
+        signal = self._scene.signal if "signal" in names else None
+        self.board.show(self._scene.replace(signal=signal, interferers=others))
+
+    def flags(self) -> list[str]:
+        """The board as a command line names it."""
+        return [self.uri, *(f"--radio-uri={uri}" for uri in self.options.values())]
+
+    def stop(self) -> None:
+        for server in self.servers:
+            server.stop()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def _work_bench(self, words: list[str]) -> None:
+        if words[:1] == ["fault"]:
+            self.board.inject(words[1], int(words[2]))
+        else:
+            self.emit(words[1:])

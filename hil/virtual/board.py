@@ -1,0 +1,218 @@
+"""What every virtual board does: attributes, registers, buffers and faults."""
+
+import contextlib
+import errno
+import re
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from numpy.typing import NDArray
+
+import rrbeam as rb
+
+from .context import Context, Device
+from .dma import Dma
+from .samples import Air, Counter, Digitised, Samples, Words
+
+STATUS_REGISTER, OVERFLOW_BIT = 0x80000088, 4
+#: Where a scene's 0 dB lies, in dB of full scale, at a board's usual gain.
+LEVEL_DBFS = -55.0
+FAULTS = ("stall", "unplug", "short", "overflow", "reboot")
+
+
+class VirtualBoard:
+    """Renders a scene through the settings written to it.
+
+    `dump` replaces the board's own description with a real board's. `paced=False` serves samples as
+    fast as they are read. `counter=True` sends the Counter pattern in place of the scene.
+    """
+
+    #: The device that streams.
+    adc_name: str
+
+    def __init__(
+        self,
+        *,
+        seed: int = 0,
+        sample_rate: float = 2e6,
+        paced: bool = True,
+        counter: bool = False,
+        dump: Element | None = None,
+    ) -> None:
+        self.paced = paced
+        #: Every attribute write, as (device, place, name, value).
+        self.writes: list[tuple[str, str, str, str]] = []
+        self._lock = threading.RLock()
+        self._random = np.random.default_rng(seed)
+        self._descriptions = self.describe(int(sample_rate)) if dump is None else [dump]
+        self._counter = Counter() if counter else None
+        self._faults: list[tuple[int, str]] = []
+        self.blocks_served = 0
+        self._airs: dict[rb.Scene, Air] = {}
+        self._samples: Samples | None = None
+        self._leftover: Samples | None = None
+        self._dma: Dma | None = None
+        self._load()
+        self.channels = len(self.adc.formats) // 2
+        self.bits = int(re.findall(r"\d+", self.adc.formats[0])[0])
+        self.array = self.antennas()
+        self._scene = rb.Scene(self.array, None, seed=seed)
+        #: Each receive path's own gain and phase, which calibration has to find.
+        self.path_errors = self.draw_errors(self.channels, 1.0, 180)
+        self.power_on()
+
+    def describe(self, sample_rate: int) -> list[Element]:
+        """One context for each URI. The last holds the ADC."""
+        raise NotImplementedError
+
+    def antennas(self) -> rb.Array:
+        return rb.Array.ula(self.channels)
+
+    def power_on(self) -> None:
+        """Draw whatever is random after a start."""
+
+    def sample_rate(self) -> float:
+        raise NotImplementedError
+
+    def response(self) -> NDArray[Any]:
+        """The true (channels, elements) gains at the present settings, relative to the usual gain."""
+        raise NotImplementedError
+
+    def transmitting(self) -> bool:
+        raise NotImplementedError
+
+    def apply(self, device: Device, place: str, name: str, value: str) -> None:
+        """Take a write as the driver would."""
+        if device.has(place, f"{name}_available"):
+            _check_available(device, place, name, value)
+        device.set(place, name, value)
+
+    def digitised(self, scene: rb.Scene, **effects: Any) -> Samples:
+        if scene not in self._airs:
+            self._airs = dict(list(self._airs.items())[-4:]) | {scene: Air(scene)}
+        return Digitised(self._airs[scene], 10 ** (LEVEL_DBFS / 20) * self.response(), self.bits, **effects)
+
+    def draw_errors(self, count: int, gain_db: float, phase: float) -> NDArray[Any]:
+        gains, phases = self._random.uniform(-1, 1, (2, count))
+        return 10 ** (gain_db * gains / 20) * np.exp(1j * np.radians(phase * phases))
+
+    def show(self, scene: rb.Scene) -> None:
+        """Put a scene in front of the antennas."""
+        if len(scene.array) != len(self.array):
+            raise rb.UsageError(
+                f"the scene has {len(scene.array)} elements but this board has {len(self.array)}: "
+                "change the scene's array"
+            )
+        with self.changing():
+            self._scene = scene
+
+    @contextlib.contextmanager
+    def changing(self) -> Iterator[None]:
+        """Surrounds something that alters the samples. Blocks captured before it stay as they were."""
+        with self._lock:
+            self._advance()
+            self._samples = None
+            yield
+
+    def inject(self, fault: str, after: int = 0) -> None:
+        """Make one fault happen, once `after` more blocks have been served."""
+        if fault not in FAULTS:
+            raise rb.UsageError(f"the fault must be one of {', '.join(FAULTS)}, not {fault!r}")
+        with self._lock:
+            self._faults = sorted([*self._faults, (self.blocks_served + after, fault)])
+
+    def reboot(self) -> None:
+        with self.changing():
+            self._load()
+            self.power_on()
+
+    def read(self, device: Device, place: str, name: str) -> str:
+        with self._lock:
+            if name == "direct_reg_access":
+                self._advance()
+                return hex(device.registers.get(device.selected_register, 0))
+            return device.get(place, name)
+
+    def write(self, device: Device, place: str, name: str, value: str) -> None:
+        with self._lock:
+            if name == "direct_reg_access":
+                _access_register(device, *(int(word, 0) for word in value.split()))
+            else:
+                with self.changing():
+                    self.apply(device, place, name, value)
+                self.writes.append((device.name, place, name, value))
+
+    def open_buffer(self, size: int) -> Dma:
+        with self._lock:
+            if self._dma is not None:
+                raise OSError(errno.EBUSY, "the ADC has a buffer already")
+            rate = self.sample_rate() if self.paced else None
+            self._dma = Dma(size, self.kernel_buffers, rate, self._leftover or self._present())
+            return self._dma
+
+    def close_buffer(self, dma: Dma) -> None:
+        with self._lock:
+            if self._dma is dma:
+                self._dma, self._leftover = None, self._present()
+
+    def next_fault(self) -> str | None:
+        with self._lock:
+            if self._faults and self._faults[0][0] <= self.blocks_served:
+                return self._faults.pop(0)[1]
+            return None
+
+    def overflow(self, dma: Dma) -> None:
+        with self._lock:
+            self._advance()
+            dma.skip(dma.size)
+            self.adc.registers[STATUS_REGISTER] = OVERFLOW_BIT
+
+    def next_block(self, dma: Dma, columns: tuple[int, ...]) -> list[Words]:
+        while True:
+            with self._lock:
+                if self._dma is not dma:
+                    raise OSError(errno.EBADF, "the buffer was closed")
+                self._advance()
+                if dma.queue:
+                    start, samples = dma.queue.popleft()
+                    self.blocks_served += 1
+                    break
+            time.sleep(dma.seconds_to_next())
+        return samples.words(start, dma.size, columns)
+
+    def _load(self) -> None:
+        self.contexts = [Context(root) for root in self._descriptions]
+        self.adc = self.contexts[-1].find(self.adc_name)
+        self.kernel_buffers = 4
+        self._dma = None
+
+    def _present(self) -> Samples:
+        if self._samples is None:
+            self._samples = self._counter or self.digitised(self._scene)
+        return self._samples
+
+    def _advance(self) -> None:
+        if self._dma is not None and self._dma.advance(self._present()):
+            self.adc.registers[STATUS_REGISTER] = OVERFLOW_BIT
+
+
+def _access_register(device: Device, address: int, value: int | None = None) -> None:
+    device.selected_register = address
+    if value is not None:
+        held = device.registers.get(address, 0)
+        device.registers[address] = held & ~value if address == STATUS_REGISTER else value
+
+
+def _check_available(device: Device, place: str, name: str, value: str) -> None:
+    allowed = device.get(place, f"{name}_available")
+    if allowed.startswith("["):
+        low, _, high = map(float, allowed.strip("[]").split())
+        fits = low <= float(value) <= high
+    else:
+        fits = value in allowed.split()
+    if not fits:
+        raise OSError(errno.EINVAL, name)
