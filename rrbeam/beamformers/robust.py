@@ -21,3 +21,6 @@ class Robust(Smi):
         super().__init__(
             steering, forgetting=forgetting, update_every=update_every, dtype=dtype, loading=1e-3
         )
+
+    rank = 1
+    look = None

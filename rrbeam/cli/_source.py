@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from .. import _checks as check
 from .. import sources
 from ..array import Array
 from ..errors import UsageError
@@ -86,6 +87,25 @@ class SourceOptions:
                 opened.close()
                 raise
         return opened
+
+
+@dataclass
+class Duration:
+    snapshots: Annotated[int | None, typer.Option(metavar="N", help="Stop after this many snapshots.")] = None
+    seconds: Annotated[float | None, typer.Option(metavar="S", help="Stop after this much signal.")] = None
+
+    def limit(self, source: Source) -> int | None:
+        if self.seconds is None:
+            return None if self.snapshots is None else check.integer("--snapshots", self.snapshots, 1)
+        if self.snapshots is not None:
+            raise UsageError("give --snapshots or --seconds, not both")
+        return max(round(check.positive("--seconds", self.seconds, 1e9) * rate_for("--seconds", source)), 1)
+
+
+def rate_for(flag: str, source: Source) -> float:
+    if source.sample_rate is None:
+        raise UsageError(f"{flag} needs the sample rate, which {source.name} lacks: add --sample-rate")
+    return source.sample_rate
 
 
 def parse_span(flag: str, text: str) -> tuple[int, int]:

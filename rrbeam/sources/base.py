@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from ..calibration import Calibration
 
 BLOCK_SNAPSHOTS = 65536
+STRETCH_SAMPLES = 1 << 18
+#: The most that is held in memory to replay the start of a source that cannot rewind.
+REPLAY_SAMPLES = 1 << 23
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ class Source:
         self.position = 0
         self._events: list[Event] = []
         self._conditioner: Conditioner | None = None
+        self._replay: Complex = np.empty((0, channels), dtype)
         self._closed = False
 
     def read(self, n: int | None = None) -> Complex:
@@ -94,7 +98,12 @@ class Source:
         if not usable or out.shape[1:] != (self.channels,) or out.dtype != self.dtype:
             raise UsageError(f"out must be a writable C-ordered (N, {self.channels}) array of {self.dtype}")
         fill: Fill = self._conditioner.fill if self._conditioner else self._fill
-        count = fill(out) if len(out) else 0
+        count = min(len(out), len(self._replay))
+        if count:
+            out[:count], self._replay = self._replay[:count], self._replay[count:]
+        # A board may fail at any read, so what was replayed is handed over before the next one.
+        if count < len(out) and not (count and self.live):
+            count += fill(out[count:])
         self.position += count
         return count
 
@@ -137,6 +146,35 @@ class Source:
 
     def _close(self) -> None:
         """Release files, threads and connections."""
+
+    def _stretch(self, start: int, stop: int) -> Iterator[Complex]:
+        """Blocks of snapshots `start` up to `stop`. Afterwards, reading begins at the first snapshot again."""
+        size = max(STRETCH_SAMPLES // self.channels, 1)
+        if not self.rewindable and stop * self.channels > REPLAY_SAMPLES:
+            raise UsageError(
+                f"{self.name} can be read only once, and {stop:,} snapshots are too many to hold: choose a "
+                f"stretch that ends by {REPLAY_SAMPLES // self.channels:,}, or record it to a file first"
+            )
+        held = None if self.rewindable else np.empty((stop, self.channels), self.dtype)
+        while (first := self.position) < stop:
+            if not len(block := self.read(min(size, stop - first))):
+                raise UsageError(f"{self.name} ends at snapshot {first:,}: choose a stretch within it")
+            if held is not None:
+                held[first : self.position] = block
+            if self.position > start:
+                yield block[max(start - first, 0) :]
+        if held is None:
+            self.rewind()
+        else:
+            self._replay = np.concatenate([held, self._replay]) if len(self._replay) else held
+            self.position = 0
+
+    def _scene_weights(self, weights: Complex) -> Complex | None:
+        """The same weights as they meet the scene itself, or None where its truth no longer applies."""
+        stage = self._conditioner
+        if self.scene is None or (stage and (stage.pick is not None or stage.swap_iq)):
+            return None
+        return weights * stage.gains.conj() if stage and stage.gains is not None else weights
 
     def _conditioning(self) -> Conditioner:
         if self._conditioner is None:

@@ -20,7 +20,7 @@ class Conditioner:
         self.pick: list[int] | None = None
         self.swap_iq = False
         self.remove_dc = False
-        self._gains: Complex | None = None
+        self.gains: Complex | None = None
         self._fill_raw = fill
         self._raw = np.empty((0, channels), dtype)
         self._frame = self._raw
@@ -28,7 +28,7 @@ class Conditioner:
 
     def scale(self, gains: Complex) -> None:
         """Multiply each delivered channel by a further gain."""
-        self._gains = (gains if self._gains is None else gains * self._gains).astype(self._raw.dtype)
+        self.gains = (gains if self.gains is None else gains * self.gains).astype(self._raw.dtype)
 
     def restart(self) -> None:
         self._frame = self._frame[:0]
@@ -38,9 +38,9 @@ class Conditioner:
         block = out[:count]
         if self.swap_iq:
             block.real, block.imag = block.imag, block.real.copy()
-        if self._gains is not None:
+        if self.gains is not None:
             with np.errstate(invalid="ignore", over="ignore"):
-                block *= self._gains
+                block *= self.gains
         return count
 
     def _fill_picked(self, out: Complex) -> int:

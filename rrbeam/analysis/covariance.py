@@ -1,0 +1,30 @@
+"""Sample covariance, and the steering vector that it implies."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._checks import Complex
+from ..errors import FormatError
+
+
+def sample_covariance(blocks: Iterable[Complex]) -> tuple[Complex, int]:
+    """The mean of rrᴴ over the finite snapshots of (N, M) blocks, and their number."""
+    total, count = np.zeros((1, 1), complex), 0
+    for block in blocks:
+        x = np.asarray(block[np.isfinite(block).all(axis=1)], complex)
+        with np.errstate(over="ignore", invalid="ignore"):
+            total, count = total + x.T @ x.conj(), count + len(x)
+    if not total.any() or not np.isfinite(total).all():
+        raise FormatError("those snapshots hold only silence, NaN or overflow: choose others")
+    return total / count, count
+
+
+def dominant_vector(covariance: Complex) -> tuple[Complex, float]:
+    """The strongest emitter's steering vector, and its share of the power.
+
+    The vector has the length of one with unit entries, and zero phase at element 0.
+    """
+    powers, vectors = np.linalg.eigh(covariance)
+    vector = vectors[:, -1] * np.sqrt(len(covariance))
+    return vector * np.exp(-1j * np.angle(vector[0])), float(powers[-1] / powers.sum())
