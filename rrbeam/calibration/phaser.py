@@ -122,7 +122,7 @@ def _unpickle(data: bytes) -> object:
 
 def _numpy_part(name: object, arguments: tuple) -> object:
     """The scripts compute with NumPy, so their lists hold its scalars beside Python's."""
-    if name == "numpy dtype":
+    if name == "numpy dtype" and isinstance(arguments[0], str):
         return {"code": _NUMPY_CODES[arguments[0]]}
     if name == "_codecs encode":
         return str.encode(arguments[0], "latin-1")

@@ -11,7 +11,7 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Complex
 from ..errors import FormatError, UsageError
-from ..typed.text import LOOKALIKES, PathLike, quote, read_text
+from ..typed.text import LOOKALIKES, UNDECODED, PathLike, quote, read_text
 from ..typed.toml_file import check_keys, check_version
 
 if TYPE_CHECKING:
@@ -89,6 +89,9 @@ def _parse(name: str, text: str) -> Any:
             table[key] = value
         return table
 
+    if UNDECODED in text:
+        number = text.count("\n", 0, text.index(UNDECODED)) + 1
+        raise FormatError(f"{name}, line {number}: the text is in a legacy code page; save the file as UTF-8")
     try:
         return json.loads(text, object_pairs_hook=once_each)
     except json.JSONDecodeError as error:

@@ -41,7 +41,7 @@ class BoardOptions:
     analog_weights: Annotated[str | None, _option("FILE", "Eight weights to load into the Phaser.")] = None
 
     def keywords(self) -> dict[str, Any]:
-        library.quiet = True
+        library.quiet = True  # Takes effect only if these options go on to open a board.
         options = given(self)
         if self.gain is not None:
             options["gain"] = _numbers("--gain", self.gain, float, "30 or 30,32")

@@ -76,7 +76,7 @@ class LiveView:
     def summary(self) -> dict[str, Any]:
         """Counts of events, and the mean rate and headroom (None after a single block)."""
         rate, headroom = _pace(self._first or self._mark(), self._mark())
-        return {**self._counts, "rate": rate, "headroom": headroom}
+        return {**self._counts, "rate": rate and round(rate), "headroom": headroom and round(headroom, 2)}
 
     def _count(self, event: Event) -> None:
         if event.kind == "clipped":

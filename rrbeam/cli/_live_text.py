@@ -42,11 +42,13 @@ class Status:
 
 
 def heading(source: Source) -> str:
-    parts = [f"{source.settings.get('board', 'board')} at {source.name}", f"{source.channels} channels"]
-    parts += [
-        si(value, unit) for value, unit in ((source.frequency, "Hz"), (source.sample_rate, "S/s")) if value
-    ]
-    return ", ".join(parts)
+    board = f"{source.settings.get('board', 'board')} at {source.name}"
+    return f"{board}, {source.channels} channels, {tuning(source.frequency, source.sample_rate)}"
+
+
+def tuning(frequency: float | None, sample_rate: float | None) -> str:
+    parts = [frequency and f"{frequency / 1e6:.8g} MHz", sample_rate and si(sample_rate, "S/s")]
+    return ", ".join(str(part) for part in parts if part)
 
 
 def damage(counts: dict[str, int]) -> str:

@@ -17,7 +17,7 @@ from .record import source_files
 def command(
     source_options: SourceOptions,
     output: Annotated[
-        str | None, typer.Option("--output", "-o", metavar="FILE", help="Save the calibration as JSON.")
+        str | None, typer.Option("--output", metavar="FILE", help="Save the calibration as JSON.")
     ] = None,
     reference: Annotated[
         float | None,

@@ -20,7 +20,8 @@ from ..sources.adi.families import find_board
 from ..sources.adi.request import Request
 from ..sources.adi.source import BoardSource
 from ._board_options import BoardName, RadioUri, Timeout
-from ._output import JsonFlag, print_json, si
+from ._live_text import tuning
+from ._output import JsonFlag, print_json
 
 LISTEN_BLOCKS = 4
 
@@ -110,18 +111,18 @@ def _kernel(facts: dict[str, Any]) -> Finding:
 
 def _board(board: Board, facts: dict[str, Any]) -> Iterator[Finding]:
     with link.talking(board.uri, "being read"):
-        settings, notes = board.settings(), board.notes()
+        settings, notes, ready = board.settings(), board.notes(), board.ready()
     facts["board"] = {**settings, "channels": board.available}
     model = board.context.attrs.get("hw_model", board.title)
     iiod = ".".join(map(str, board.context.version[:2]))
     yield Finding("ok", "board", f"{board.name}: {model}, {board.available} channels, iiod {iiod}")
     gains = ",".join(f"{gain:g}" for gain in np.ravel(settings.get("gain", [])))
-    tuning = f"{si(settings['frequency'], 'Hz')}, {si(settings['sample_rate'], 'S/s')}"
-    yield Finding("ok", "settings", tuning + f", gain {gains} dB" * bool(gains))
+    tuned = tuning(settings["frequency"] if ready else None, settings["sample_rate"])
+    yield Finding("ok", "settings", tuned + f", gain {gains} dB" * bool(gains))
     if board.loses_phase:
         notes.append("the phases between its chips change at every start and retune: calibrate after each")
     yield from (Finding("note", "settings", note) for note in notes)
-    if board.ready():
+    if ready:
         yield from _listen(board, settings)
     else:
         yield Finding("note", "channels", "not checked until rrbeam calibrate, record or run has set it up")

@@ -22,7 +22,6 @@ def command(
         str,
         typer.Option(
             "--output",
-            "-o",
             metavar="FILE",
             help=".sigmf-meta keeps the settings and marks losses. Also .sigmf, .npy, .cf32 and -.",
         ),

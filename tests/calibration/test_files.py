@@ -45,13 +45,14 @@ def test_version_1_multiplies_the_samples(tmp_path, encoding):
         ('"phase_deg": -90', '"phase_dg": -90', "did you mean 'phase_deg'"),
         ("]}", '], "settings": 3}', "settings must be"),
         ("]}", '], "elements": [{"gain_db": 0, "phase_deg": 0}]}', "8 elements"),
+        ("]}", '], "settings": {"serial": "é"}}', "legacy code page"),
         (VERSION_1, "", "not JSON"),
         (VERSION_1, "[" * 100_000, "nests too deeply"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_damaged_file_names_the_cause(tmp_path, old, new, words):
-    (tmp_path / "cal.json").write_text(VERSION_1.replace(old, new))
+    (tmp_path / "cal.json").write_text(VERSION_1.replace(old, new), "cp1252")
     with pytest.raises(rb.FormatError, match=words):
         rb.Calibration.load(tmp_path / "cal.json")
 

@@ -55,7 +55,7 @@ def wait_for_samples(path):
 def test_record_keeps_the_samples_and_the_settings(start_board, call):
     rig = start_board("fmcomms5", counter=True)
     status, out, _ = call(
-        "record", rig.uri, "--seconds=0.01", "--gain=1,2,3,4", "-o", "x.sigmf-meta", "--json"
+        "record", rig.uri, "--seconds=0.01", "--gain=1,2,3,4", "--output", "x.sigmf-meta", "--json"
     )
     assert (status, json.loads(out)["snapshots"], json.loads(out)["drops"]) == (0, 20000, 0)
     np.testing.assert_array_equal(np.diff(Counter.decode(stored("x")[0])), 1)
@@ -162,7 +162,7 @@ def test_calibrate_on_a_stretch_of_a_recording(call):
     emitters = [rb.Emitter(0, 40, start=100, stop=400), rb.Emitter(30, 40, start=400)]
     np.save("x.npy", rb.open(rb.Scene(rb.Array.ula(3), None, emitters, snapshots=700)).read() * [1, 1j, 2])
     assert call("calibrate", "x.npy", "--splitter")[0] == 1
-    assert call("calibrate", "x.npy", "--splitter", "--span=100:400", "-o", "cal.json")[0] == 0
+    assert call("calibrate", "x.npy", "--splitter", "--span=100:400", "--output", "cal.json")[0] == 0
     np.testing.assert_allclose(rb.Calibration.load("cal.json").corrections, [1, -1j, 0.5], rtol=0.01)
 
 
@@ -180,9 +180,9 @@ def test_calibrate_converts_the_phasers_files(call, tmp_path):
         ("calibrate --splitter --reference=0", "say where the reference is"),
         ("calibrate --splitter --snapshots=3", "snapshots must be"),
         ("calibrate --splitter --span=0:9999999", "--span ends"),
-        ("record -o x.npy --look=3", "no analog stage"),
-        ("record -o x.npy --gain=high", "--gain takes numbers"),
-        ("record -o x.npy --board=pluto", "must name one board"),
+        ("record --output x.npy --look=3", "no analog stage"),
+        ("record --output x.npy --gain=high", "--gain takes numbers"),
+        ("record --output x.npy --board=pluto", "must name one board"),
         ("doctor ip:", "must name one board"),
         ("doctor --board=pluto", "give the board's URI"),
     ],

@@ -59,6 +59,8 @@ class Acquisition:
         self._lost_at: float | None = None
         #: When the board was last heard from.
         self.heard = time.monotonic()
+        #: That time, with the snapshots that it had sent by then.
+        self.received = self.heard, 0
         self._thread = threading.Thread(target=self._run, name="rrbeam-acquisition", daemon=True)
         self._thread.start()
 
@@ -78,6 +80,8 @@ class Acquisition:
         self._stopping.set()
         with self._changed:
             self._changed.notify_all()
+        if threading.current_thread() is self._thread:  # It held the last reference to its source.
+            return False
         self._thread.join(max(self.heard + self._block_seconds + STOP_SECONDS - time.monotonic(), 0.05))
         if self._thread.is_alive():
             self._reader.cancel()
@@ -129,6 +133,7 @@ class Acquisition:
         while not self._stopping.is_set():
             counts = reader.read()
             self.heard = time.monotonic()
+            self.received = self.heard, self.received[1] + len(counts)
             blocks += 1
             if blocks > STALE_BLOCKS and len(counts):
                 self._offer(counts)

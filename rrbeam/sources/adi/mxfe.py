@@ -40,10 +40,9 @@ class Ad9081(Board):
             if differs(min(shifts), max(shifts)):
                 raise BoardError(f"the channels of {self.uri} are tuned apart: give a frequency for them all")
             return
-        # Sampling moves the carrier by whole ADC rates. Shifting from there keeps the spectrum upright.
-        adc_rate = self._values("adc_frequency")[0]
-        shift = round(request.frequency - round(request.frequency / adc_rate) * adc_rate)
-        if any(differs(now, shift) for now in shifts):
+        shift = self._alias(request.frequency)
+        # The opposite shift hears the same carrier, mirrored, which is cheaper to undo than a retune.
+        if differs(min(shifts), max(shifts)) or differs(abs(shifts[0]), abs(shift)):
             self.retuned = True
             self.synchronise()
             self._set_all("rx_channel_nco_frequencies", 0)
@@ -54,14 +53,19 @@ class Ad9081(Board):
                 attribute.value = wanted
 
     def read_back(self) -> dict[str, Any]:
-        shift, adc_rate = self._shifts()[0], self._values("adc_frequency")[0]
-        if self.request.frequency is not None:
-            frequency = round((self.request.frequency - shift) / adc_rate) * adc_rate + shift
-        else:
+        shift, frequency = self._shifts()[0], self.request.frequency
+        if frequency is None:
             even = zones[0][1] == "even" if (zones := self._zones()) else shift < 0
-            frequency = adc_rate - abs(shift) if even else abs(shift)
-            self.mirrored = even != (shift < 0)
+            frequency = self._values("adc_frequency")[0] - abs(shift) if even else abs(shift)
+        alias = self._alias(frequency)
+        self.mirrored = alias * shift < 0
+        frequency += (-shift if self.mirrored else shift) - alias
         return {"sample_rate": float(self._values("rx_sample_rate")[0]), "frequency": float(frequency)}
+
+    def _alias(self, frequency: float) -> int:
+        """Where sampling puts a carrier. Shifting from there keeps the spectrum upright."""
+        adc_rate = self._values("adc_frequency")[0]
+        return round(frequency - round(frequency / adc_rate) * adc_rate)
 
     def _shifts(self) -> list[float]:
         """What each fine NCO and the coarse one before it shift together."""

@@ -15,6 +15,7 @@ from ...errors import UsageError
 STATUS_REGISTER, OVERFLOW_BIT = 0x80000088, 1 << 2
 #: Kernel buffers ride out a pause in this process. They take this much of the board's memory at most.
 KERNEL_BYTES = 32 << 20
+#: From libiio's default up.
 KERNEL_BUFFERS = (4, 32)
 
 #: (snapshots, 2M): I and Q of each channel, in ADC counts.
@@ -121,6 +122,7 @@ class RawReader(RxReader):
         self._order = None if indices == sorted(indices) else np.argsort(np.argsort(indices))
         self.depth = int(np.clip(KERNEL_BYTES // (2 * self._words * size), *KERNEL_BUFFERS))
         self._buffer: Any = None
+        self._cancelled = False
         self._buffer_lock = threading.Lock()
 
     def count_channels(self) -> int:
@@ -138,7 +140,7 @@ class RawReader(RxReader):
                 if error.errno != errno.ENOMEM or self.depth <= KERNEL_BUFFERS[0]:
                     raise
                 self.depth //= 2
-        self._buffer = self._device._rxbuf
+        self._buffer, self._cancelled = self._device._rxbuf, False
 
     def read(self) -> Counts:
         self._buffer.refill()
@@ -154,8 +156,12 @@ class RawReader(RxReader):
         with self._buffer_lock:
             if self._buffer is not None:
                 self._buffer.cancel()
+                self._cancelled = True
 
     def close(self) -> None:
         with self._buffer_lock:
-            self._buffer = None
+            sound, self._buffer = self._buffer is not None and not self._cancelled, None
         super().close()
+        if sound:  # The board keeps the count, and the next program would meet that many stale blocks.
+            with contextlib.suppress(OSError):
+                self._adc.set_kernel_buffers_count(KERNEL_BUFFERS[0])

@@ -58,6 +58,7 @@ class BoardSource(Source):
         self._acquisition: Acquisition | None = None
         self._rest: Counts = np.empty((0, 2 * channels), np.int16)
         self._filled = 0
+        self._mirrored = board.mirrored
         self._failure: Exception | None = None
         self._interrupted = False
         self._flushed = False
@@ -71,7 +72,7 @@ class BoardSource(Source):
                 acquisition.join()
             self._acquisition = None
             self._flushed = True
-        self._rest = self._rest[:0]
+        self._rest, self._replay = self._rest[:0], self._replay[:0]
         self._filled = self.position
         self._events = [event for event in self._events if event.start < self.position]
         if self._conditioner:
@@ -91,16 +92,16 @@ class BoardSource(Source):
         return self._acquisition.fill if self._acquisition else 0.0
 
     def _fill(self, out: Complex) -> int:
-        parts = out.view(np.float32)
         done = 0
         while done < len(out) and (len(self._rest) or self._next_block()):
             piece, self._rest = self._rest[: len(out) - done], self._rest[len(out) - done :]
-            if self._reader.convert(piece, parts[done : done + len(piece)]):
+            rows = out[done : done + len(piece)]
+            if self._reader.convert(piece, rows.view(np.float32)):
                 self._note(Event("clipped", self._filled, len(piece)))
+            if self._mirrored:
+                np.conjugate(rows, out=rows)
             done += len(piece)
             self._filled += len(piece)
-        if self._board.mirrored:
-            np.conjugate(out[:done], out=out[:done])
         if not done and self._failure is not None:
             raise self._failure
         return done
@@ -158,6 +159,8 @@ class BoardSource(Source):
             self._note(Event("gap", self._filled, 0, "older samples were discarded"))
         self._flushed = False
         for loss in losses:
+            if loss.kind == "gap":
+                self._mirrored = self._board.mirrored
             if loss.kind == "gap" and self._phases_changed():
                 loss = dataclasses.replace(loss, note=f"{loss.note}; the phases between chips have changed")
                 warn(f"{self.name} restarted at snapshot {self._filled:,} with new phases: calibrate again")

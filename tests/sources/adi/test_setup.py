@@ -84,6 +84,15 @@ def test_mxfe_ncos_bring_the_carrier_to_zero(start_board, name, frequency, shift
     assert rig.board.adc.get("INPUT voltage3_i", "nyquist_zone") == zone
 
 
+@pytest.mark.parametrize("frequency", [None, 3e9])
+def test_an_mxfe_left_mirrored_is_turned_upright_without_a_retune(start_board, libiio, frequency):
+    rig = start_board("ad9081", counter=True)
+    libiio.ad9081(rig.uri).rx_nyquist_zone = ["even"] * 4  # Its NCOs are at +1 GHz, and it samples at 4.
+    with rb.open(rig.uri, frequency=frequency) as source:
+        assert (source.frequency, source.read(1)[0, 3] * 32768) == (3e9, 6 - 7j)
+    assert set(rig.board.tuning()) == {1e9}
+
+
 def test_levels_follow_the_gain_with_full_scale_at_one(start_board):
     rig = start_board("pluto")
     rig.emit(["reference"])

@@ -65,7 +65,7 @@ def test_a_device_object_gives_what_its_rx_gives(start_board, libiio, enabled, p
     with source:
         np.testing.assert_array_equal(source.read(SIZE), expected)
     assert (source.settings["read_path"], source.frequency, source.sample_rate) == (path, 2.4e9, 2e6)
-    assert rig.board.writes == []
+    assert (rig.board.writes, rig.board.kernel_buffers) == ([], 4)
     assert len(device.rx()) == len(enabled)
 
 
