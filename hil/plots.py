@@ -23,13 +23,15 @@ def spectra(axes: Any, samples: Complex, rate: float) -> None:
 def drift(axes: Any, times: Real, phases: Real, limit: float) -> None:
     by_channel(axes, times, phases)
     _limits(axes, limit)
-    axes.set(xlabel="time (s)", ylabel="change in phase against channel 0 (°)")
+    axes.set(xlabel="time (s)", ylabel="drift against channel 0 (°)")
 
 
 def errors(axes: Any, phases: Real, limit: float) -> None:
-    axes.bar(range(len(phases)), phases)
+    axes.stem(phases, basefmt="none")
     _limits(axes, limit)
-    axes.set(xlabel="channel", ylabel="phase error (°)", xticks=range(len(phases)))
+    axes.set(
+        xlabel="channel", ylabel="phase error (°)", xticks=range(len(phases)), xlim=(-0.5, len(phases) - 0.5)
+    )
 
 
 def patterns(axes: Any, array: rb.Array, weights: Mapping[str, Complex], marks: Mapping[str, float]) -> None:

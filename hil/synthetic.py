@@ -1,17 +1,18 @@
 """Adds emitters whose truth is known to a board's live samples."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 import rrbeam as rb
-from rrbeam._checks import Complex
+from rrbeam._checks import Complex, decibels
 
 FLOOR_SNAPSHOTS = 16384
 
 
 class WithEmitters(rb.Source):
-    """The emitters' powers are in dB above the live samples. `errors` multiplies what each channel hears."""
+    """Powers are in dB above the live samples, at a channel. `errors` multiplies what each one hears."""
 
     live = True
 
@@ -22,7 +23,10 @@ class WithEmitters(rb.Source):
         assert board.array is not None
         self.array = board.array
         self._board = board
-        self._synthetic = rb.open(rb.Scene(board.array, None, emitters, noise_db=-300, snapshots=None))
+        # A Phaser's subarrays weaken what lies outside their beam.
+        losses = [-decibels(np.mean(abs(board.array.steering(e.azimuth)) ** 2)) for e in emitters]
+        raised = [replace(e, power_db=e.power_db + loss) for e, loss in zip(emitters, losses, strict=True)]
+        self._synthetic = rb.open(rb.Scene(board.array, None, raised, noise_db=-300, snapshots=None))
         floor = np.sqrt(np.mean(abs(board.read(FLOOR_SNAPSHOTS)) ** 2))
         self._gains = floor * (1 if errors is None else errors)
 

@@ -137,20 +137,23 @@ def test_null_depth_with_synthetic_emitters(bench, record):
 def test_sustained_rate(bench, record):
     """Beamforming all the while, every sample arrives, and at the rate that the board states."""
     bench.emit()
-    arrivals, events = [], []
+    arrivals, events = set(), []
 
     def observe(_block, _output, new):
-        arrivals.append((time.monotonic(), source.position))
+        arrivals.add(source._acquisition.received)
         events.extend(new)
 
     with bench.open() as source:
         if source.sample_rate * source.channels * 4 > FASTEST_LINK:
             pytest.skip("no link carries this board's rate, so it gives bursts with overflows between them")
         beamformer = rb.Robust(source.array.steering(0), array=source.array, dtype=np.complex64)
-        pump(source, beamformer.process, limit=round(bench.seconds * source.sample_rate), observe=observe)
-    times, positions = np.array(arrivals).T
+        beamformer.process(source.read(1024))  # First calls are slow, and are left out.
+        source.flush()
+        limit = max(round(bench.seconds * source.sample_rate), 8 * measures.SNAPSHOTS)
+        pump(source, beamformer.process, limit=limit, observe=observe)
+    times, positions = np.array(sorted(arrivals)).T
     rate = measures.pace(times, positions)
-    losses = [event for event in events if event.kind != "clipped"]
+    losses = [event for event in events if event.kind in ("overflow", "dropped")]
     figures = {"stated rate (MS/s)": source.sample_rate / 1e6, "measured rate (MS/s)": rate / 1e6}
     record(
         {**figures, "overflows and drops": len(losses)}, plots.lateness, times, positions, source.sample_rate

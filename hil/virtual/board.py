@@ -1,5 +1,6 @@
 """What every virtual board does: attributes, registers, buffers and faults."""
 
+import bisect
 import contextlib
 import errno
 import re
@@ -123,7 +124,7 @@ class VirtualBoard:
         if fault not in FAULTS:
             raise rb.UsageError(f"the fault must be one of {', '.join(FAULTS)}, not {fault!r}")
         with self._lock:
-            self._faults = sorted([*self._faults, (self.blocks_served + after, fault)])
+            bisect.insort(self._faults, (self.blocks_served + after, fault))
 
     def reboot(self) -> None:
         with self.changing():
