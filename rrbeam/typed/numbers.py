@@ -2,7 +2,7 @@
 
 import re
 
-_REAL = r"(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
+_REAL = r"(?:(?:\d+(?:\.\d*|,\d+)?|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
 _IMAGINARY = rf"(?:{_REAL} ?\*? ?[ij]|[ij] ?\*? ?{_REAL}|[ij])"
 _FLAGS = re.IGNORECASE | re.ASCII
 _IS_REAL = re.compile(rf"[+-]?{_REAL}", _FLAGS)

@@ -159,7 +159,10 @@ class Table:
             line = head[index][1]
             comment = is_comment(line)
             cells = split(re.sub(r"^(#|%|//) *", "", line) if comment else line, self._separator)
-            counted = cells == ["", *map(str, range(self._cells - 1))]  # pandas, with its index.
+            counted = not index and cells == [
+                "",
+                *map(str, range(self._cells - 1)),
+            ]  # pandas, with its index.
             if not comment and not counted and is_damaged_row(cells):
                 first = index  # It is never taken for a title: `rows` says what is wrong with it.
             elif len(cells) == self._cells or (self._separator and len(cells) > self._cells):
@@ -199,6 +202,12 @@ class Table:
                 )
 
     def _parse(self, number: int, line: str) -> list[float | complex]:
+        try:  # Most rows are plain.
+            plain: list[float | complex] = list(map(float, line.rstrip(",; ").split(self._separator)))
+        except ValueError:
+            plain = []
+        if len(plain) == self._cells == self.width:
+            return plain
         cells = split(line, self._separator)
         if self._separator and not any(map(is_near_number, cells[self._cells :])):
             del cells[self._cells :]
@@ -206,12 +215,7 @@ class Table:
             raise self._error(
                 number, f"{len(cells)} values where other rows have {self._cells}: {quote(line)}"
             )
-        if self.width < self._cells:
-            cells = [cells[column] for column in self._columns]
-        try:
-            return list(map(float, cells))
-        except ValueError:
-            return [self._number(number, cell) for cell in cells]
+        return [self._number(number, cells[column]) for column in self._columns]
 
     def _number(self, number: int, cell: str) -> float | complex:
         if (value := parse_number(cell)) is None:

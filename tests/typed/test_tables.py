@@ -116,6 +116,7 @@ def test_ways_to_write_the_same_positions(text, file):
         ("x,y\n#DIV/0!,0\n0,0.5\n0,1\n", "line 2: '#DIV/0!'"),
         ("x,y\nabout 1,0\n0,0.5\n0,1\n", "line 2: 'about 1'"),
         ("x,y\n0,0\n0,0.5\n0,(1)\n", "line 4"),
+        ("x,y\n,0\n1.5,2\n3,4\n", "line 2: '' is not"),
         ("east,north\n0,0\n0,0.5\n", "head the columns x, y, z"),
         ("0 1 2 3\n0 0 0 0\n", "transposed"),
         ("1j\n2j\n", "complex"),

@@ -117,7 +117,10 @@ def _pair(
                 break
     real, imag = ([column for key in side for column in side[key]] for side in sides)
     if sides[0].keys() == sides[1].keys():
-        imag = [column for key in sides[0] for column in sides[1][key]]
+        keys = list(sides[0])
+        if len({re.sub(r"\d+", "", key) for key in keys}) == 1:  # Numbered channels go in that order.
+            keys.sort(key=lambda key: (len(key), key))
+        real, imag = ([column for key in keys for column in side[key]] for side in sides)
     if header and (real or imag):
         if len(real) != len(imag):
             raise FormatError(f"{name} has {len(real)} I columns but {len(imag)} Q: give each channel both")

@@ -24,10 +24,11 @@ def read(name: str, files: contextlib.ExitStack, **options: Any) -> Recording:
     with contextlib.ExitStack() as temporary:
         plain, classes = unpack_and_check(Window.open(name, temporary), temporary)
         plain.file.seek(0)
+        file = temporary.enter_context(io.BufferedReader(plain.file))  # type: ignore[type-var]
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                loaded = scipy_io.loadmat(temporary.enter_context(io.BufferedReader(plain.file)))  # type: ignore[type-var]
+                loaded = scipy_io.loadmat(file, variable_names=list({key.split(".")[0] for key in classes}))
         except MemoryError:
             raise
         except Exception as error:  # SciPy raises nearly every kind.

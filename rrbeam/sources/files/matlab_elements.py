@@ -100,7 +100,7 @@ class _Walker:
         kind, rest = flags & 0xFF, parts[3:]
         children = [child for tag, child in rest if tag == _MATRIX]
         names = [""] * len(children)
-        self.require(kind == _OPAQUE or parts[1][1].size <= 128)
+        self.require(kind == _OPAQUE or 8 <= parts[1][1].size <= 128)
         count = 1 if kind == _OPAQUE else math.prod(self._integers(parts[1][1]))
         path = parts[2][1].bytes(0, 256).decode("latin-1") if path is None else path
         if kind in _NUMERIC or kind in (_CHAR, _SPARSE):

@@ -68,7 +68,7 @@ class Zip:
         self._spool = Spool(window.name, files)
         with unpacking(window.name):
             self._zip = zipfile.ZipFile(Bounded(window.file, window.name))  # type: ignore[call-overload]
-        self.members = {item.filename: item for item in self._zip.infolist() if not item.is_dir()}
+        self.members = {item.filename: item for item in self._zip.infolist() if item.filename[-1:] != "/"}
         for member, item in self.members.items():
             check_member(window.name, member, len(self.members))
             # zipfile would unpack bzip2 and LZMA with no bound on memory.

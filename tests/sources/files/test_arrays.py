@@ -89,6 +89,12 @@ def test_absurd_sizes_are_refused(tmp_path):
             rb.open(tmp_path / name)
 
 
+def test_a_zip_member_with_no_name_is_passed_over(tmp_path):
+    np.savez(tmp_path / "x.npz", samples=CAPTURE, nameless=1)
+    (tmp_path / "x.npz").write_bytes((tmp_path / "x.npz").read_bytes().replace(b"nameless", b"\0ameless"))
+    np.testing.assert_array_equal(read(tmp_path / "x.npz"), CAPTURE)
+
+
 def test_hdf5_that_points_to_another_file_is_refused(tmp_path):
     CAPTURE.tofile(tmp_path / "other")
     with h5py.File(tmp_path / "x.h5", "w") as file:
@@ -147,6 +153,15 @@ def test_other_matlab_classes_beside_the_samples(tmp_path):
     others["table"] = np.array([(1, 2), (3, 4)], [("a", "f8"), ("b", "f8")])
     scipy.io.savemat(tmp_path / "x.mat", {**others, "x": CAPTURE})
     np.testing.assert_array_equal(read(tmp_path / "x.mat"), CAPTURE)
+
+
+def test_a_matlab_field_with_no_dimensions_which_would_crash_scipy(tmp_path):
+    scipy.io.savemat(tmp_path / "x.mat", {"run": {"x": CAPTURE, "note": "a"}})
+    sound, damaged = struct.pack("<4I", 5, 8, 1, 1), struct.pack("<4I", 5, 0, 1, 0)
+    before, _, after = (tmp_path / "x.mat").read_bytes().rpartition(sound + struct.pack("<2I", 1, 0))
+    (tmp_path / "x.mat").write_bytes(before + damaged + struct.pack("<2I", 1, 0) + after)
+    with pytest.raises(rb.FormatError, match="damaged or cut off"):
+        rb.open(tmp_path / "x.mat")
 
 
 def test_real_captures_read_as_scipy_reads_them(data_folder):

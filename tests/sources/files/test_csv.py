@@ -29,7 +29,7 @@ def opened(tmp_path):
         ROWS.replace(",", "  ").replace(".", ","),
         "Roof test 3,,,\n,,,\nI0,Q0,I1,Q1\n" + ROWS,
         "0,1,2,3\n" + ROWS,
-        "re0,re1,IM1,IM0\n0.5,2,0.25,-1\n-1.5,3,-4,0\n1,-2,0.5,1\n",
+        "re1,re0,IM1,IM0\n2,0.5,0.25,-1\n3,-1.5,-4,0\n-2,1,0.5,1\n",
         ",0,1\n0,(0.5-1j),(2+0.25j)\n1,(-1.5+0j),(3-4j)\n2,(1+1j),(-2+0.5j)\n",
         "".join(f"{n},{row}\n" for n, row in enumerate(ROWS.split())),
         COMPLEX,

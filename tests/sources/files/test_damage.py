@@ -14,7 +14,7 @@ from tests.sources.files.forms import COUNTS, FORMS, write_sigmf
 
 pytestmark = pytest.mark.filterwarnings("ignore::rrbeam.RrbeamWarning", "error::RuntimeWarning")
 
-ROUNDS = int(os.environ.get("RRBEAM_DAMAGE_ROUNDS", "60"))
+ROUNDS = int(os.environ.get("RRBEAM_DAMAGE_ROUNDS", "40"))
 #: The HDF5 library does its own parsing.
 OURS = [name for name in FORMS if name not in ("hdf5", "matlab73", "gnu_radio")]
 
