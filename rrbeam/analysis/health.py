@@ -75,19 +75,22 @@ class Health:
         if not len(block):
             return
         self.snapshots += len(block)
+        # One row for each channel's I, and one for its Q.
+        parts = np.empty((2 * self.channels, len(block)), np.float32)
         with np.errstate(over="ignore", invalid="ignore"):
-            rows = np.array(block.T, np.complex64, order="C")
-        if not np.isfinite(rows.view(np.float32)).all():
-            bad = ~np.isfinite(rows)
+            parts[::2], parts[1::2] = block.real.T, block.imag.T
+            sums = parts.sum(axis=1, dtype=float)
+        if not np.isfinite(sums).all():
+            bad = ~np.isfinite(parts).reshape(self.channels, 2, -1).all(axis=1)
             self._not_finite += bad.sum(axis=1)
-            rows[bad] = 0
-        self._checksums = [zlib.crc32(row, old) for row, old in zip(rows, self._checksums, strict=True)]
-        parts = np.stack([rows.real, rows.imag], axis=1).reshape(2 * self.channels, -1)
-        wide = parts.astype(float)
-        self._sum += wide.sum(axis=1).reshape(-1, 2)
-        self._squares += np.einsum("ij,ij->i", wide, wide).reshape(-1, 2).sum(axis=1)
+            parts[bad.repeat(2, axis=0)] = 0
+            sums = parts.sum(axis=1, dtype=float)
+        rows = parts.reshape(self.channels, -1)
+        self._checksums = [zlib.crc32(row.data, old) for row, old in zip(rows, self._checksums, strict=True)]
+        self._sum += sums.reshape(-1, 2)
+        self._squares += np.einsum("ij,ij->i", rows, rows, dtype=float)
         self._highest.update(parts)
-        self._lowest.update(-parts)
+        self._lowest.update(np.negative(parts, out=parts))
         if self._rail is not None and self._peaks().max() >= self._rail:
             self._on_rail += (abs(parts) >= self._rail).reshape(self.channels, -1).sum(axis=1)
 
