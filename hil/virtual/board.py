@@ -147,12 +147,16 @@ class VirtualBoard:
                     self.apply(device, place, name, value)
                 self.writes.append((device.name, place, name, value))
 
-    def open_buffer(self, size: int) -> Dma:
+    def open_buffer(self, size: int, columns: tuple[int, ...]) -> Dma:
         with self._lock:
             if self._dma is not None:
                 raise OSError(errno.EBUSY, "the ADC has a buffer already")
             rate = self.sample_rate() if self.paced else None
-            self._dma = Dma(size, self.kernel_buffers, rate, self._leftover or self._present())
+            leftover = self._leftover or self._present()
+            # Rendered before the clock starts, or the reader would be blamed for the time that it takes.
+            for samples in (leftover, self._present()):
+                samples.words(0, 0, columns)
+            self._dma = Dma(size, self.kernel_buffers, rate, leftover)
             return self._dma
 
     def close_buffer(self, dma: Dma) -> None:

@@ -133,7 +133,7 @@ class _Connection(socketserver.StreamRequestHandler):
             raise OSError(errno.EPERM, "a virtual board only receives")
         self._mask = mask
         self._columns = tuple(k for k in range(len(self._board.adc.formats)) if int(mask, 16) >> k & 1)
-        self._dma = self._board.open_buffer(int(size))
+        self._dma = self._board.open_buffer(int(size), self._columns)
         self._send(0)
 
     def _on_close(self, _device: str) -> None:

@@ -59,6 +59,8 @@ def measure(
                 f"give the array, such as --array ula:{source.channels}:0.5"
             )
         expected = array.steering(*angles)
+    if hasattr(source, "flush"):  # What a board has waiting may be from before the reference came on.
+        source.flush()
     readings = []
 
     def observe() -> Complex:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import UsageError
+from ..errors import BoardError, UsageError
 from ..pipeline import pump
 from ..sinks import Sink, check_output, open_sink
 from ..sources.base import Source
@@ -59,7 +59,10 @@ def command(
             inputs=[*inputs, *source.paths],
             datatype=output_datatype,
         ) as sink:
-            counts = _move(source, sink, limit)
+            try:
+                counts = _move(source, sink, limit)
+            except BoardError as error:
+                raise BoardError(f"{error}. The output holds {sink.position:,} snapshots") from error
     if as_json:
         facts = {"source": source.name, "output": output, "channels": source.channels}
         print_json({**facts, "snapshots": sink.position, "settings": source.settings, **counts})

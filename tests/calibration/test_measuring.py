@@ -80,6 +80,16 @@ def test_an_unusable_reference_is_refused(tmp_path, power_db, change, words):
         rb.Calibration.measure(source_of(tmp_path, rb.Emitter(0, power_db), change=change), 0)
 
 
+def test_a_board_is_measured_on_fresh_samples(start_board):
+    rig = start_board("pluto")
+    with rb.open(rig.uri, array=rig.board.array) as source:
+        source.read(1)
+        rig.emit(["reference"])
+        found = rb.Calibration.measure(source, -10, snapshots=10000)
+    true = np.diag(rig.board.response())
+    np.testing.assert_allclose(found.corrections, true[0] / true, rtol=0.003)
+
+
 @pytest.mark.filterwarnings("ignore:.*clipping")
 def test_a_clipping_board_is_refused(start_board):
     with (

@@ -181,6 +181,13 @@ def test_a_rebooted_fmcomms5_asks_for_calibration(start_board):
     assert "phases between chips have changed" in source.take_events()[0].note
 
 
+def test_a_scene_that_switches_is_not_looped(start_board):
+    scene = rb.Scene(rb.Array.ula(2), rb.Emitter(0, 30, start=150_000))
+    with rb.open(start_board("pluto", scene=scene).uri, buffer_size=SIZE) as source:
+        loud = abs(source.read(160_000)[:, 0]) > 0.01
+    assert loud.argmax() == pytest.approx(150_000 - STALE * SIZE, abs=3)
+
+
 def test_a_board_in_use(start_board):
     rig, first = open_counter(start_board, paced=True)
     with first, rb.open(rig.uri) as second:
