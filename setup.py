@@ -12,13 +12,14 @@ KERNELS = Path("rrbeam/_kernels")
 GENERATED = Path("build/generated")
 
 # No -march=native and no fast-math: a wheel runs on any processor, and NaN stays NaN.
-COMMON_FLAGS = ["-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-Wno-psabi"]
+COMMON_FLAGS = ["-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-Wno-psabi", "-DCYTHON_CCOMPLEX=0"]
 AVX2 = ["-mavx2", "-mfma"]
 AVX512 = [*AVX2, "-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mprefer-vector-width=512"]
 DIRECTIVES = {
     "language_level": 3,
     "cdivision": True,
     "binding": False,
+    "cpow": True,
     "auto_pickle": False,
     "show_performance_hints": False,
 }
@@ -75,6 +76,7 @@ class BuildKernels(build_ext):
 setup(
     ext_modules=[
         extension("cpu", GENERATED / KERNELS / "cpu.c", []),
+        extension("subspace", GENERATED / KERNELS / "subspace.c", ["-O2"]),
         *(
             extension(f"{name}_{bits}", GENERATED / f"{name}_{bits}.c", flags)
             for name, bits, _, flags in paths()

@@ -17,6 +17,9 @@ INDEPENDENT = 1e-7
 class Constraints:
     """Cᴴw = f. Each column of C, (M, K), is a direction's steering vector or another linear condition."""
 
+    # The look, where it was given as angles. Grating lobes hide it from a steering vector.
+    _direction: tuple[float, float] | None = None
+
     def __init__(self, C: ArrayLike, f: ArrayLike) -> None:
         matrix = check.finite_array("C", C, complex)
         response = np.atleast_1d(check.finite_array("f", f, complex))
@@ -59,6 +62,7 @@ class Constraints:
             names.append(f"the null at {angles[0]:g}°")
         made = cls.__new__(cls)
         made._set(np.stack(columns, axis=1), np.eye(len(columns), dtype=complex)[0], names)
+        made._direction = float(azimuth), float(elevation)
         return made
 
     @property
@@ -71,6 +75,13 @@ class Constraints:
 
     def __repr__(self) -> str:
         return f"<{len(self._f)} constraints on {len(self._C)} elements>"
+
+    def _least_power(self, covariance: Complex) -> Complex:
+        """The LCMV weights. The last step takes the rounding error out of the constraints."""
+        Q = self._basis
+        spread = np.linalg.solve(covariance, Q)
+        weights = spread @ np.linalg.solve(Q.conj().T @ spread, Q.conj().T @ self._quiescent)
+        return weights + Q @ (Q.conj().T @ (self._quiescent - weights))
 
     def _set(self, C: Complex, f: Complex, names: list[str]) -> None:
         elements, count = C.shape
@@ -95,11 +106,8 @@ class Constraints:
         # An orthonormal basis of C, and the shortest weights that meet the constraints.
         self._basis: Complex = basis
         self._quiescent: Complex = basis @ np.linalg.solve(triangle.conj().T, f / size)
-
-    @property
-    def _steering(self) -> Complex:
-        """A vector a with wᴴa = 1 for all weights that meet the constraints."""
-        return self._C @ self._f / np.vdot(self._f, self._f).real
+        # A vector a with wᴴa = 1 for all weights that meet the constraints.
+        self._steering: Complex = C @ f / np.vdot(f, f).real
 
 
 def as_constraints(steering: "ArrayLike | Constraints") -> Constraints:

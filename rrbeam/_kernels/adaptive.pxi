@@ -18,7 +18,7 @@ cdef class Adaptive(Kernel):
     cdef public double fade      # α^n after n silent snapshots
     cdef public long long quiet  # snapshots in a row that were far below the peak
     cdef public long long seen   # snapshots learnt since the statistics began
-    cdef public long long due    # pause when `seen` gets here
+    cdef public long long due    # the value of `seen` at the next refresh
 
     cdef Py_ssize_t chunk  # snapshots staged at a time
     cdef cvec *staged
@@ -42,10 +42,16 @@ cdef class Adaptive(Kernel):
         """Beamform and learn `count` staged snapshots. Returns fewer if the numbers broke down."""
         return count
 
+    cdef bint refresh(self) noexcept nogil:
+        """`seen` has reached `due`: move that on. False means that Python must act before the next snapshot."""
+        self.due = LLONG_MAX
+        return True
+
     cdef Py_ssize_t run(self, const cplx *x, Py_ssize_t n, cplx *y) noexcept nogil:
         cdef Py_ssize_t done = 0, size = self.chunk, count, kept
         cdef const cplx *row
-        while done < n and self.seen < self.due:
+        self.paused = self.seen >= self.due and not self.refresh()
+        while done < n and not self.paused:
             row = x + done * self.m
             count = min(min(size, n - done), <Py_ssize_t>min(self.due - self.seen, <long long>size))
             self.stage(row, count, n - done)
@@ -72,7 +78,7 @@ cdef class Adaptive(Kernel):
                     y[done] = z_make(0, 0)
                     done += 1
                     self.skipped += 1
-        self.paused = self.seen >= self.due
+            self.paused = self.seen >= self.due and not self.refresh()
         return done
 
     cdef Py_ssize_t ordinary(self, Py_ssize_t count) noexcept nogil:

@@ -1,6 +1,8 @@
 # Kernels whose weights hold still over many snapshots. With no recursion from one snapshot to the next,
 # time runs along the lanes, so even two channels fill a vector.
 
+cdef Py_ssize_t SOLVE_LIMIT = 48
+
 
 cdef inline const cplx *whole_group(const cplx *x, Py_ssize_t rows, Py_ssize_t m, cplx *padded) noexcept nogil:
     """LANES snapshots that are safe to read: these, or a copy with zeros after `rows`."""
@@ -74,11 +76,13 @@ cdef class Fixed(Kernel):
 
 
 cdef class Block(Adaptive):
-    """y = wᴴr and R ← αR + rrᴴ in one pass. Python sets w from R whenever the kernel pauses.
+    """y = wᴴr and R ← αR + rrᴴ in one pass. It pauses for Python to set w from R: after 1, 2, 4, …
+    snapshots, then at every multiple of `every`.
 
     Each chunk's sum is added to R in double precision, so a long memory loses nothing to rounding.
     """
 
+    cdef public long long every
     cdef Py_ssize_t depth  # vectors of time in a chunk
     cdef cplx *w
     cdef double *R         # the lower triangle, as (real, imaginary) pairs
@@ -100,6 +104,11 @@ cdef class Block(Adaptive):
     cdef void begin(self, double power, double fade) noexcept nogil:
         memset(self.R, 0, 2 * self.m * self.m * sizeof(double))
         self.due = 1
+
+    cdef bint refresh(self) noexcept nogil:
+        cdef long long every = max(self.every, 1)
+        self.due = min(2 * self.seen + (not self.seen), every) if self.seen < every else (self.seen // every + 1) * every
+        return False
 
     cdef void stage(self, const cplx *x, Py_ssize_t count, Py_ssize_t available) noexcept nogil:
         if self.m == 2:
@@ -164,6 +173,61 @@ cdef class Block(Adaptive):
         add_entry(self, i, i, decay, z_make(both.re, 0))
         add_entry(self, i + 1, i, decay, c_total(cross))
         add_entry(self, i + 1, i + 1, decay, z_make(both.im, 0))
+
+
+cdef class Smi(Block):
+    """Solves (R + loading · tr(R)/M · I) w ∝ a without pausing, where that beats a call to LAPACK."""
+
+    cdef public double loading
+    cdef public bint solves  # False leaves it all to Python, as for several constraints
+    cdef double complex *a
+    cdef double complex *L
+    cdef double complex *z
+
+    def __cinit__(self, Py_ssize_t m, double forgetting):
+        self.a = <double complex *>self.numbers("a", "double complex", m)
+        self.z = <double complex *>self.scratch(m * sizeof(double complex))
+        self.L = <double complex *>self.scratch(min(m, SOLVE_LIMIT) ** 2 * sizeof(double complex))
+
+    cdef bint refresh(self) noexcept nogil:
+        cdef Py_ssize_t i, j, k, m = self.m
+        cdef const double complex *R = <const double complex *>self.R
+        cdef double complex *L = self.L
+        cdef double complex *z = self.z
+        cdef double complex total, response = 0
+        cdef double power = 0
+        Block.refresh(self)
+        if not self.solves or m > SOLVE_LIMIT:
+            return False
+        for i in range(m):
+            power += R[i * m + i].real / m
+        for i in range(m):  # Cholesky's R = LLᴴ, with L's diagonal held inverted, and z = L⁻¹a
+            for j in range(i + 1):
+                total = R[i * m + j]
+                for k in range(j):
+                    total = total - L[i * m + k] * L[j * m + k].conjugate()
+                if j < i:
+                    L[i * m + j] = total * L[j * m + j]
+            if not total.real + self.loading * power > 1e-200:
+                return False
+            L[i * m + i] = 1 / sqrt(total.real + self.loading * power)
+            total = self.a[i]
+            for k in range(i):
+                total = total - L[i * m + k] * z[k]
+            z[i] = total * L[i * m + i]
+        for i in range(m - 1, -1, -1):  # z = R⁻¹a
+            total = z[i]
+            for k in range(i + 1, m):
+                total = total - L[k * m + i].conjugate() * z[k]
+            z[i] = total * L[i * m + i]
+            response = response + self.a[i].conjugate() * z[i]
+        power = response.real * response.real + response.imag * response.imag
+        if not 1e-280 < power < 1e280:
+            return False
+        for i in range(m):
+            total = z[i] * response.conjugate()
+            self.w[i] = z_make(total.real / power, total.imag / power)
+        return True
 
 
 cdef inline void add_entry(Block self, Py_ssize_t i, Py_ssize_t j, double decay, cplx total) noexcept nogil:

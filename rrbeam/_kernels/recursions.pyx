@@ -1,6 +1,6 @@
 """Every recursion, written once. setup.py compiles this for each instruction set and precision."""
 
-from cpython.buffer cimport PyBUF_RECORDS, PyBUF_RECORDS_RO, PyBuffer_Release
+from cpython.buffer cimport *  # no-cython-lint
 from cpython.exc cimport PyErr_CheckSignals, PyErr_Clear
 from libc.limits cimport LLONG_MAX
 from libc.math cimport INFINITY, fabs, frexp, isfinite, ldexp, pow, sqrt

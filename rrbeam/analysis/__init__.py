@@ -1,1 +1,22 @@
-"""Designs for a known covariance, predictions, spectra and operation counts."""
+"""Designs for a known covariance, predictions for JIO-SG, spatial spectra and Table I's counts."""
+
+from .complexity import TABLE_ONE, operations
+from .designs import jio_design, lcmv, minimum_variance, reduced_rank_lcmv
+from .prediction import is_stable, predict_mse, step_limit
+from .spectra import bartlett, capon, find_emitters, music
+
+__all__ = [
+    "TABLE_ONE",
+    "bartlett",
+    "capon",
+    "find_emitters",
+    "is_stable",
+    "jio_design",
+    "lcmv",
+    "minimum_variance",
+    "music",
+    "operations",
+    "predict_mse",
+    "reduced_rank_lcmv",
+    "step_limit",
+]

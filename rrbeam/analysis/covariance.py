@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .. import _checks as check
 from .._checks import Complex
-from ..errors import FormatError
+from ..errors import FormatError, UsageError
 
 
 def sample_covariance(blocks: Iterable[Complex]) -> tuple[Complex, int]:
@@ -28,3 +30,21 @@ def dominant_vector(covariance: Complex) -> tuple[Complex, float]:
     powers, vectors = np.linalg.eigh(covariance)
     vector = vectors[:, -1] * np.sqrt(len(covariance))
     return vector * np.exp(-1j * np.angle(vector[0])), float(powers[-1] / powers.sum())
+
+
+def check_covariance(covariance: ArrayLike, elements: int, *, definite: bool = False) -> Complex:
+    R = check.finite_array("covariance", covariance, complex)
+    if R.shape != (elements, elements):
+        raise UsageError(f"covariance must have shape ({elements}, {elements}), not {R.shape}")
+    if not R.any() or abs(R - R.conj().T).max() > 1e-5 * abs(R).max():
+        raise UsageError(
+            "covariance must be Hermitian and not zero: for (N, M) snapshots x it is x.T @ x.conj() / N"
+        )
+    if definite:
+        try:
+            np.linalg.cholesky(R)
+        except np.linalg.LinAlgError:
+            raise UsageError(
+                "covariance is singular: add the noise power, or a load, to its diagonal"
+            ) from None
+    return R

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from .. import _checks as check
 from .. import _kernels
 from .._checks import Complex
 from ..constraints import Constraints, as_constraints
@@ -126,6 +127,7 @@ class Beamformer:
                 "version": 1,
                 "C": self._constraints.C,
                 "f": self._constraints.f,
+                "direction": self._constraints._direction,
                 "dtype": self._dtype.name,
                 "options": dict(self._options),
                 "layout": list(self._layout),
@@ -134,9 +136,11 @@ class Beamformer:
             }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        type(self).__init__(
-            self, Constraints(state["C"], state["f"]), dtype=state["dtype"], **state["options"]
-        )
+        constraints = Constraints(state["C"], state["f"])
+        if state["direction"] is not None:
+            azimuth, elevation = (check.number("direction", angle) for angle in state["direction"])
+            constraints._direction = azimuth, elevation
+        type(self).__init__(self, constraints, dtype=state["dtype"], **state["options"])
         self._new_kernel(*state["layout"])
         for name in ("skipped", *self._SCALARS):
             setattr(self._kernel, name, state["scalars"][name])

@@ -18,32 +18,39 @@ class BlockBeamformer(Beamformer):
     """Refreshes after 1, 2, 4, … snapshots, then at every multiple of `update_every`."""
 
     _KERNEL = "Block"
-    _SCALARS = ("unit", "gain", "peak", "fade", "quiet", "seen", "due")
+    _SCALARS = ("unit", "gain", "peak", "fade", "quiet", "seen", "due", "every")
     _ELEMENTS_FILL_LANES = False
 
     def _set_schedule(self, forgetting: float, update_every: int) -> None:
         self._options["forgetting"] = check.positive("forgetting", forgetting, 1)
         self._options["update_every"] = check.integer("update_every", update_every, 1, 2**60)
+        # R's rounding error, as a share of its largest eigenvalue.
+        self._precision = 1e-8 if self._dtype == np.complex64 else 1e-15
 
-    def _design(self, covariance: Complex, snapshots: float, constraints: Constraints) -> Complex:
-        """Weights from a covariance whose mean diagonal is 1, estimated on so many snapshots."""
+    def _design(self, covariance: Complex, constraints: Constraints) -> Complex:
         raise NotImplementedError
 
     def _start(self) -> None:
         self._new_kernel(self._options["forgetting"], w=self._constraints._quiescent)
+        self._kernel.every = self._options["update_every"]
 
     def _weights(self) -> Complex:
         return self._kernel.buffers["w"]
 
-    def _steer(self, constraints: Constraints) -> None:
+    def _covariance(self) -> Complex | None:
+        """R, scaled to a mean diagonal of 1, or None while it is zero."""
         lower = self._kernel.buffers["R"].reshape(self._elements, -1)
         power = lower.trace().real / self._elements
-        weights = constraints._quiescent
-        if power > 1e-250:
-            lower /= power
-            covariance = lower + lower.conj().T
-            covariance.flat[:: self._elements + 1] /= 2
-            weights = self._design(covariance, self._effective_snapshots(), constraints)
+        if not power > 1e-250:
+            return None
+        lower /= power
+        covariance: Complex = lower + lower.conj().T
+        covariance.flat[:: self._elements + 1] /= 2
+        return covariance
+
+    def _steer(self, constraints: Constraints) -> None:
+        covariance = self._covariance()
+        weights = constraints._quiescent if covariance is None else self._design(covariance, constraints)
         self._kernel.buffers["w"] = weights
 
     def _refresh(self) -> None:
@@ -51,8 +58,6 @@ class BlockBeamformer(Beamformer):
         self._steer(self._constraints)
 
     def _on_pause(self) -> None:
-        seen, every = self._kernel.seen, self._options["update_every"]
-        self._kernel.due = min(1 << seen.bit_length(), every) if seen < every else (seen // every + 1) * every
         self._refresh()
 
     def _effective_snapshots(self) -> float:
@@ -65,6 +70,8 @@ class Smi(BlockBeamformer):
     """Sample matrix inversion: MVDR or LCMV on R + loading · tr(R)/M · I."""
 
     algorithm = "smi"
+    _KERNEL = "Smi"
+    _SCALARS = (*BlockBeamformer._SCALARS, "loading", "solves")
 
     def __init__(
         self,
@@ -80,10 +87,17 @@ class Smi(BlockBeamformer):
         self._options["loading"] = check.number("loading", loading, 0, 1e100)
         self._start()
 
-    def _design(self, covariance: Complex, snapshots: float, constraints: Constraints) -> Complex:
+    def _start(self) -> None:
+        super()._start()
         # With less load than R has rounding error, a singular R would give weights made of that error.
-        covariance.flat[:: self._elements + 1] += max(self._options["loading"], np.finfo(self._dtype).eps * 4)
-        Q, quiescent = constraints._basis, constraints._quiescent
-        spread = np.linalg.solve(covariance, Q)
-        weights = spread @ np.linalg.solve(Q.conj().T @ spread, Q.conj().T @ quiescent)
-        return weights + Q @ (Q.conj().T @ (quiescent - weights))
+        self._kernel.loading = max(self._options["loading"], 30 * self._precision)
+        self._steer(self._constraints)
+
+    def _steer(self, constraints: Constraints) -> None:
+        self._kernel.solves = len(constraints.f) == 1
+        self._kernel.buffers["a"] = constraints._steering
+        super()._steer(constraints)
+
+    def _design(self, covariance: Complex, constraints: Constraints) -> Complex:
+        covariance.flat[:: self._elements + 1] += self._kernel.loading
+        return constraints._least_power(covariance)

@@ -11,7 +11,7 @@ from ..analysis.covariance import dominant_vector, sample_covariance
 from ..constraints import Constraints
 from ..errors import UsageError, warn
 from ..sources.base import Source
-from ._source import parse_span
+from ._source import geometry, parse_span
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -72,10 +72,10 @@ class Aim:
             raise UsageError("--look must lie within ±360 degrees, and --elevation within ±90")
         if hasattr(source, "steer"):
             source.steer(azimuth)
-        if source.array is None:
-            raise UsageError(
-                f"--look needs the geometry: add --array, such as --array ula:{source.channels}:0.5"
-            )
         return Constraints.toward(
-            source.array, azimuth, elevation, nulls=self.null or (), derivatives=self.derivatives or 0
+            geometry(source, "--look"),
+            azimuth,
+            elevation,
+            nulls=self.null or (),
+            derivatives=self.derivatives or 0,
         )

@@ -1,6 +1,7 @@
 """The SOURCE argument and its options, as every command takes them."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -87,6 +88,19 @@ class SourceOptions:
                 opened.close()
                 raise
         return opened
+
+    def inputs(self, source: Source | None = None) -> list[str | Path]:
+        """What the options may name on disk, which no output may replace."""
+        names = [*(self.source or ()), self.calibration, self.array, self.boards.analog_weights]
+        return [*(name for name in names if name and name != "-"), *(source.paths if source else ())]
+
+
+def geometry(source: Source, needed_by: str) -> Array:
+    if source.array is None:
+        raise UsageError(
+            f"{needed_by} needs the geometry: add --array, such as --array ula:{source.channels}:0.5"
+        )
+    return source.array
 
 
 @dataclass

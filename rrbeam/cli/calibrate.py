@@ -11,7 +11,6 @@ from ..pipeline import pump
 from ..sinks import check_output
 from ._output import ForceFlag, JsonFlag, print_json, print_rows
 from ._source import SourceOptions, parse_span
-from .record import source_files
 
 
 def command(
@@ -56,7 +55,7 @@ def command(
     if output is not None:
         if checking:
             raise UsageError("--calibration checks an old calibration: leave it out to save a new one")
-        check_output(output, force=force, inputs=[*source_files(source_options), from_phaser or ""])
+        check_output(output, force=force, inputs=[*source_options.inputs(), from_phaser or ""])
     if from_phaser is not None:
         calibration = Calibration.load(from_phaser)
     else:

@@ -38,7 +38,7 @@ def command(
     """Save every channel of a board, a scene or another recording. Ctrl-C ends it cleanly."""
     if as_json and output == "-":
         raise UsageError("--json and --output - both need standard output: name a file")
-    inputs = source_files(source_options)
+    inputs = source_options.inputs()
     check_output(output, force=force, inputs=inputs)
     with source_options.open() as source:
         if look is not None:
@@ -69,12 +69,6 @@ def command(
     else:
         report = f"Wrote {sink.position:,} snapshots of {source.channels} channels to {output}"
         print(f"{report}: {damage(counts)}" if counts else report, file=sys.stderr if output == "-" else None)
-
-
-def source_files(options: SourceOptions) -> list[str]:
-    """What the options may name on disk, which no output may replace."""
-    names = [*(options.source or ()), options.calibration, options.array, options.boards.analog_weights]
-    return [name for name in names if name not in (None, "-") and name]
 
 
 def _move(source: Source, sink: Sink, limit: int | None) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 import contextlib
 import sys
 import time
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -54,10 +53,9 @@ def command(
                 f"{source.name} has one channel, and a beam needs two or more: give all channels"
             )
         limit = duration.limit(source)
-        named = (aim.steering, where.calibration, where.array)
-        inputs: list[str | Path] = [*source.paths, *(name for name in named if name is not None)]
         # The state that was resumed may be replaced by its own successor, and by nothing else.
-        outputs.check([*inputs, resume] if resume not in (None, outputs.save_state) else inputs)  # type: ignore[list-item]
+        named = (aim.steering, None if resume == outputs.save_state else resume)
+        outputs.check([*where.inputs(source), *filter(None, named)])
         beamformer = (
             tuning.build(aim.steering_for(source), source) if resume is None else _resume(resume, aim, source)
         )

@@ -1,0 +1,75 @@
+"""The paper's designs for a known covariance R (Sections III and IV)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._checks import Complex
+from ..constraints import Constraints, as_constraints
+from ..errors import UsageError
+from .covariance import check_covariance
+
+
+def lcmv(covariance: ArrayLike, steering: ArrayLike | Constraints) -> Complex:
+    """The optimum weights, R⁻¹C (CᴴR⁻¹C)⁻¹ f. For one steering vector that is R⁻¹a / aᴴR⁻¹a."""
+    constraints = as_constraints(steering)
+    R = check_covariance(covariance, len(constraints.C), definite=True)
+    return constraints._least_power(R)
+
+
+def reduced_rank_lcmv(
+    covariance: ArrayLike, steering: ArrayLike | Constraints, projection: ArrayLike
+) -> Complex:
+    """The optimum w̄ behind a given S_D, (M, D). Of several, when S_D has dependent columns, the shortest."""
+    constraints = as_constraints(steering)
+    R = check_covariance(covariance, len(constraints.C), definite=True)
+    basis, strength, mixing = np.linalg.svd(_projection(projection, len(R)), full_matrices=False)
+    used = strength > 1e-12 * strength[0]
+    basis = basis[:, used]
+    seen = np.linalg.svd(basis.conj().T @ constraints._basis, compute_uv=False)
+    if len(seen) < len(constraints.f) or seen[-1] < 1e-12:
+        raise UsageError("projection cannot meet the constraints: its columns must not all miss one of them")
+    inside = Constraints(basis.conj().T @ constraints.C, constraints.f)._least_power(
+        basis.conj().T @ R @ basis
+    )
+    return mixing[used].conj().T @ (inside / strength[used])
+
+
+def minimum_variance(
+    covariance: ArrayLike, steering: ArrayLike | Constraints, projection: ArrayLike | None = None
+) -> float:
+    """The least output power, at full rank or behind S_D.
+
+    The two are equal exactly when the optimum weights lie in the range of S_D (Appendix I).
+    """
+    if projection is None:
+        w = lcmv(covariance, steering)
+    else:
+        w = reduced_rank_lcmv(covariance, steering, projection)
+        w = np.asarray(projection) @ w
+    return float(np.vdot(w, np.asarray(covariance) @ w).real)
+
+
+def jio_design(
+    covariance: ArrayLike, steering: ArrayLike | Constraints, rank: int, *, iterations: int = 2
+) -> tuple[Complex, Complex]:
+    """S_D and w̄ by Section IV's alternation, from the paper's w̄ = e₁.
+
+    R̄_w = w̄w̄ᴴ has no inverse; with its pseudo-inverse, S_D = w_opt w̄ᴴ / ‖w̄‖². So the first step
+    already reaches the full-rank optimum, and further iterations change nothing.
+    """
+    constraints = as_constraints(steering)
+    optimum = lcmv(covariance, constraints)
+    w_bar = np.eye(check.integer("rank", rank, 1, len(optimum)), dtype=complex)[0]
+    for _ in range(check.integer("iterations", iterations, 1)):
+        S = np.outer(optimum, w_bar.conj()) / np.vdot(w_bar, w_bar)
+        w_bar = reduced_rank_lcmv(covariance, constraints._steering, S)
+    return S, w_bar
+
+
+def _projection(projection: ArrayLike, elements: int) -> Complex:
+    S = check.finite_array("projection", projection, complex)
+    if S.ndim != 2 or len(S) != elements or not S.size:
+        hint = "; it looks transposed" if S.shape[1:] == (elements,) else ""
+        raise UsageError(f"projection must have shape ({elements}, D), not {S.shape}{hint}")
+    return S

@@ -1,0 +1,72 @@
+"""Spatial spectra, and the emitters in a covariance. R is the mean of rrᴴ; steering vectors are columns."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._checks import Complex, Real
+from .._kernels.subspace import Subspace
+from ..array import Array
+from ..errors import UsageError
+from ..estimation.manifold import Manifold, Sighting
+from .covariance import check_covariance
+
+#: Eigenvalues below this share of the largest are rounding error.
+PRECISION = 1e-15
+
+
+def bartlett(covariance: ArrayLike, steering: ArrayLike) -> Real:
+    """Delay-and-sum's output power toward each column, aᴴRa / ‖a‖⁴."""
+    values, shares = _decompose(covariance, steering)
+    return values @ shares / shares.sum(axis=0) ** 2
+
+
+def capon(covariance: ArrayLike, steering: ArrayLike) -> Real:
+    """MVDR's output power toward each column, 1 / aᴴR⁻¹a."""
+    values, shares = _decompose(covariance, steering)
+    return 1 / (1 / values @ shares)
+
+
+def music(covariance: ArrayLike, steering: ArrayLike, emitters: int) -> Real:
+    """One over the squared length of each column outside the `emitters` strongest eigenvectors."""
+    values, shares = _decompose(covariance, steering)
+    noise = len(values) - check.integer("emitters", emitters, 0, len(values) - 1)
+    return 1 / np.maximum(shares[:noise].sum(axis=0), 1e-30)
+
+
+def find_emitters(
+    covariance: ArrayLike, array: Array, snapshots: float, *, emitters: int | None = None
+) -> list[Sighting]:
+    """The emitters in a covariance of so many snapshots, by azimuth. `emitters` overrides their count.
+
+    Each has `azimuth`, `elevation` and `snr_db`. Of grating lobes, the one nearest to broadside is given.
+    """
+    return survey(covariance, array, snapshots, emitters)[1]
+
+
+def survey(
+    covariance: ArrayLike, array: Array, snapshots: float, emitters: int | None
+) -> tuple[Subspace, list[Sighting], float]:
+    """The subspace, the emitters, and the share of their power that the array does not explain."""
+    if not isinstance(array, Array) or np.ptp(array.positions, axis=0).max() < 1e-6:
+        raise UsageError("array must be an Array with elements in two or more places")
+    R = check_covariance(covariance, len(array))
+    count = None if emitters is None else check.integer("emitters", emitters, 0, len(array) - 1)
+    subspace = Subspace(R / abs(R).max(), check.number("snapshots", snapshots, 1), PRECISION, count)
+    manifold = Manifold(array.positions)
+    return subspace, *manifold.sightings(subspace, manifold.peaks(subspace, np.zeros(len(manifold.axes))))
+
+
+def azimuth_grid(array: Array, step: float) -> Real:
+    """The front half for an array that cannot tell front from back, and otherwise the whole circle."""
+    edge = 180 if np.ptp(array.positions[:, 0]) > 1e-6 else 90
+    return np.linspace(-edge, edge, round(2 * edge / step) + 1)
+
+
+def _decompose(covariance: ArrayLike, steering: ArrayLike) -> tuple[Real, Real]:
+    """R's eigenvalues, rising, and the squared length of each column along each eigenvector."""
+    columns: Complex = check.finite_array("steering", steering, complex)
+    if columns.ndim not in (1, 2) or not columns.any(axis=0).all() or not columns.size:
+        raise UsageError(f"steering must be (M,) or (M, K) with no zero column, not of shape {columns.shape}")
+    values, vectors = np.linalg.eigh(check_covariance(covariance, len(columns)))
+    return np.maximum(values, PRECISION * abs(values).max()), abs(vectors.conj().T @ columns) ** 2

@@ -1,0 +1,96 @@
+"""`rrbeam scan`"""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from .. import _checks as check
+from .._checks import Complex, decibels
+from ..analysis import spectra
+from ..analysis._figure import check_picture, save_figure
+from ..analysis.covariance import sample_covariance
+from ..errors import UsageError, warn
+from ..sinks import check_output
+from ..sources.base import STRETCH_SAMPLES, Source
+from ._output import ForceFlag, JsonFlag, print_json, print_rows, progress
+from ._source import Duration, SourceOptions, geometry, parse_span
+
+#: What is read from a board, or from a scene that never ends, unless the user says otherwise.
+ENDLESS_SNAPSHOTS = 65536
+GRID_STEP = 0.25
+
+
+def command(
+    where: SourceOptions,
+    duration: Duration,
+    stretch: Annotated[str | None, typer.Option(metavar="A:B", help="Use only these snapshots.")] = None,
+    emitters: Annotated[int | None, typer.Option(metavar="K", help="Their number, if you know it.")] = None,
+    elevation: Annotated[float, typer.Option(metavar="DEG", help="Where the spectra cut the sky.")] = 0.0,
+    plot: Annotated[str | None, typer.Option(metavar="FILE", help="Draw the three spectra.")] = None,
+    force: ForceFlag = False,
+    json: JsonFlag = False,
+) -> None:
+    """Count the emitters and find their directions, with Bartlett, Capon and MUSIC spectra."""
+    check.number("--elevation", elevation, -90, 90)
+    span = None if stretch is None else parse_span("--stretch", stretch)
+    with where.open() as source:
+        array = geometry(source, "scan")
+        if plot is not None:
+            check_picture(plot)
+            check_output(plot, force=force, inputs=where.inputs(source))
+        if emitters is not None:
+            check.integer("--emitters", emitters, 0, source.channels - 1)
+        limit = duration.limit(source)
+        if span and limit:
+            raise UsageError("--stretch says how much to read: leave --snapshots and --seconds out")
+        R, snapshots = sample_covariance(source._stretch(*span) if span else _blocks(source, limit))
+
+    subspace, found, misfit = spectra.survey(R, array, snapshots, emitters)
+
+    def powers(steering: Complex) -> dict[str, Any]:
+        return {
+            "Bartlett": spectra.bartlett(R, steering),
+            "Capon": spectra.capon(R, steering),
+            "MUSIC": spectra.music(R, steering, subspace.count),
+        }
+
+    def in_decibels(values: dict[str, Any]) -> dict[str, Any]:
+        return {f"{name.lower()}_db": decibels(value) for name, value in values.items()}
+
+    azimuths = spectra.azimuth_grid(array, GRID_STEP)
+    curves = powers(array.steering(azimuths, elevation))
+    rows = [
+        {"azimuth": one.azimuth, "elevation": one.elevation, "snr_db": one.snr_db}
+        | in_decibels(powers(array.steering(one.azimuth, one.elevation)))
+        for one in found
+    ]
+    if emitters is None and subspace.count == len(array) - 1 > 1:
+        warn("no noise floor shows, so there may be more emitters than this array can count")
+    if misfit > 0.05:
+        warn(f"the array leaves {misfit:.0%} of the emitters' power unexplained: check --array, or calibrate")
+    if plot is not None:
+        from ..analysis.plots import draw_scan
+
+        save_figure(draw_scan(source.name, azimuths, curves, [one.azimuth for one in found]), plot)
+    if json:
+        summary = {"source": source.name, "snapshots": snapshots, "count": len(rows), "misfit": misfit}
+        print_json(summary | {"emitters": rows, "spectra": {"azimuth": azimuths} | in_decibels(curves)})
+        return
+    print(f"{source.name}: {len(rows)} emitter{'s' * (len(rows) != 1)} in {snapshots:,} snapshots")
+    if rows:
+        heads = ["azimuth °", "elevation °", "SNR dB", "Bartlett dB", "Capon dB", "MUSIC dB"]
+        print_rows(
+            [heads, *([f"{np.round(value, 1) + 0:.1f}" for value in row.values()] for row in rows)], ">" * 6
+        )
+
+
+def _blocks(source: Source, limit: int | None) -> Iterator[Complex]:
+    if limit is None and source.length is None and (source.live or source.scene is not None):
+        limit = ENDLESS_SNAPSHOTS
+    size = max(STRETCH_SAMPLES // source.channels, 1)
+    with progress("snapshots", limit or source.length) as advance:
+        while len(block := source.read(size if limit is None else min(size, limit - source.position))):
+            advance(len(block))
+            yield block

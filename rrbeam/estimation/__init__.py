@@ -1,0 +1,1 @@
+"""What a sample covariance says about emitters. Robust and `rrbeam scan` build on it."""
