@@ -3,21 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from . import _kernels  # noqa: F401 (fails at once if they are not built)
 from ._version import VERSION as __version__
 from .array import Array
-from .beamformers import (
-    Avf,
-    Beamformer,
-    DelayAndSum,
-    FullRankRls,
-    FullRankSg,
-    JioRls,
-    JioSg,
-    MswfRls,
-    MswfSg,
-    Robust,
-    Smi,
-)
 from .constraints import Constraints
 from .errors import (
     BoardError,
@@ -32,6 +20,19 @@ from .errors import (
 
 if TYPE_CHECKING:
     from . import analysis, experiments
+    from .beamformers import (
+        Avf,
+        Beamformer,
+        DelayAndSum,
+        FullRankRls,
+        FullRankSg,
+        JioRls,
+        JioSg,
+        MswfRls,
+        MswfSg,
+        Robust,
+        Smi,
+    )
     from .beamformers.state import load
     from .calibration import Calibration
     from .scene import Echo, Emitter, Scene
@@ -74,7 +75,7 @@ __all__ = [
     "open_sink",
 ]
 
-# These load on first use, so that `import rrbeam` costs little more than NumPy does.
+# These and the beamformers load on first use, so that `import rrbeam` costs little more than NumPy does.
 _LAZY = {
     "Calibration": ".calibration",
     "Echo": ".scene",
@@ -91,9 +92,12 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name in ("analysis", "experiments"):
             return importlib.import_module(f".{name}", __name__)
-        if name not in _LAZY:
+        if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(_LAZY[name], __name__), name)
+        value = globals()[name] = getattr(
+            importlib.import_module(_LAZY.get(name, ".beamformers"), __name__), name
+        )
+        return value
 
 
 def __dir__() -> list[str]:

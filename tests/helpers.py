@@ -16,7 +16,7 @@ def noise(seed, *shape):
 
 def jammed(elements=8, jammer_db=30, signal_db=0, **options):
     """A scene, its snapshots, and the steering vector of its signal."""
-    interferers = [rb.Emitter(-35, jammer_db), rb.Emitter(50, 15)][: elements - 1]
+    interferers = [rb.Emitter(-27, jammer_db), rb.Emitter(50, 15)][: elements - 1]
     options = {"snapshots": 3000} | options
     scene = rb.Scene(rb.Array.ula(elements), rb.Emitter(10, signal_db), interferers, **options)
     return scene, rb.open(scene).read(), scene.array.steering(10)

@@ -127,11 +127,11 @@ cdef class Adaptive(Kernel):
     cdef void stage(self, const cplx *x, Py_ssize_t count, Py_ssize_t available) noexcept nogil:
         """Split `count` snapshots into real and imaginary planes, with zeros beyond element M."""
         if self.blocks == 1:
-            stage_planes(self, x, count, available, NULL, 1)
+            stage_planes(self, x, count, available, 1)
         elif self.blocks == 2:
-            stage_planes(self, x, count, available, NULL, 2)
+            stage_planes(self, x, count, available, 2)
         else:
-            stage_planes(self, x, count, available, NULL, self.blocks)
+            stage_planes(self, x, count, available, self.blocks)
 
     cdef real output_scale(self) noexcept nogil:
         return self.unit / self.gain
@@ -146,12 +146,12 @@ cdef double scaled_energy(const real *part, Py_ssize_t count, double gain) noexc
 
 
 cdef inline void stage_planes(
-    Adaptive self, const cplx *x, Py_ssize_t count, Py_ssize_t available, const int *order, Py_ssize_t blocks
+    Adaptive self, const cplx *x, Py_ssize_t count, Py_ssize_t available, Py_ssize_t blocks
 ) noexcept nogil:
     # Whole vectors are read, past the end of a row and into the next. Rows for which that would leave
-    # the `available` ones, and rows whose channels change `order`, go through a padded copy.
+    # the `available` ones go through a padded copy.
     cdef Py_ssize_t m = self.m, i, b
-    cdef Py_ssize_t direct = 0 if order else available * m - blocks * LANES + 1
+    cdef Py_ssize_t direct = available * m - blocks * LANES + 1
     cdef vec gain = v_all(self.gain), inside = v_first(m - (blocks - 1) * LANES), power
     cdef vec *partial = self.partial
     cdef vec *energy = <vec *>self.energy
@@ -161,7 +161,7 @@ cdef inline void stage_planes(
         row = x + i * m
         if i * m >= direct:
             for b in range(m):
-                self.padded[b] = row[order[b] if order else b]
+                self.padded[b] = row[b]
             row = self.padded
         r[blocks - 1] = c_scale(c_keep(c_load(row + (blocks - 1) * LANES), inside), gain)
         power = c_power(r[blocks - 1])

@@ -1,33 +1,6 @@
-# Kernels whose weights hold still over many snapshots. With no recursion from one snapshot to the next,
-# time runs along the lanes, so even two channels fill a vector.
+# Kernels whose weights hold still over many snapshots.
 
 cdef Py_ssize_t SOLVE_LIMIT = 48
-
-
-cdef inline const cplx *whole_group(const cplx *x, Py_ssize_t rows, Py_ssize_t m, cplx *padded) noexcept nogil:
-    """LANES snapshots that are safe to read: these, or a copy with zeros after `rows`."""
-    if rows >= LANES:
-        return x
-    memcpy(padded, x, rows * m * sizeof(cplx))
-    memset(padded + rows * m, 0, (LANES - rows) * m * sizeof(cplx))
-    return padded
-
-
-cdef inline Py_ssize_t load_channels(cvec *out, const cplx *x, Py_ssize_t first, Py_ssize_t m) noexcept nogil:
-    """Load channels of LANES snapshots, from `first` on. Returns how many."""
-    cdef Py_ssize_t i
-    cdef cplx column[16]
-    if COLUMNS == 1 or first + COLUMNS <= m:
-        c_columns(out, x + first, m)
-        return COLUMNS
-    if m > 1:
-        c_columns(out, x + first - 1, m)
-        out[0] = out[1]
-        return 1
-    for i in range(LANES):
-        column[i] = x[i]
-    out[0] = c_load(column)
-    return 1
 
 
 cdef inline void store_outputs(cplx *y, cvec output, Py_ssize_t rows) noexcept nogil:
@@ -86,6 +59,8 @@ cdef class Block(Adaptive):
     cdef Py_ssize_t depth  # vectors of time in a chunk
     cdef cplx *w
     cdef double *R         # the lower triangle, as (real, imaginary) pairs
+    cdef const char *ahead  # the next chunk's input, which is fetched while this one is worked on
+    cdef Py_ssize_t fetches
     cdef real *taper       # √(α^age) for the snapshots of a chunk, oldest first, then zeros
 
     def __cinit__(self, Py_ssize_t m, double forgetting):
@@ -111,12 +86,11 @@ cdef class Block(Adaptive):
         return False
 
     cdef void stage(self, const cplx *x, Py_ssize_t count, Py_ssize_t available) noexcept nogil:
+        self.ahead = <const char *>(x + count * self.m)
         if self.m == 2:
-            stage_by_time(self, x, count, 2)
-        elif self.m == 4:
-            stage_by_time(self, x, count, 4)
+            stage_by_time(self, x, count, 2, <real *>self.staged, 2 * LANES * self.depth, NULL)
         else:
-            stage_by_time(self, x, count, self.m)
+            stage_by_time(self, x, count, self.m, <real *>self.staged, 2 * LANES * self.depth, NULL)
 
     cdef Py_ssize_t adapt(self, Py_ssize_t count, cplx *y) noexcept nogil:
         cdef Py_ssize_t i, j, t, m = self.m, depth = self.depth, used = (count + LANES - 1) // LANES
@@ -125,6 +99,7 @@ cdef class Block(Adaptive):
         cdef vec back = v_all(self.output_scale()), weight
         cdef cvec *tile = self.staged
         cdef const cplx *w = self.w
+        cdef const char *ahead = self.ahead
         cdef cvec output, r
         for j in range(m):  # What was staged beyond `count` may be NaN.
             tile[j * depth + used - 1] = c_keep(tile[j * depth + used - 1], v_first(count - (used - 1) * LANES))
@@ -132,28 +107,42 @@ cdef class Block(Adaptive):
             output = c_zero()
             weight = v_load(taper + t * LANES)
             for j in range(m):
+                prefetch(ahead)
+                ahead += sizeof(vec)
                 r = tile[j * depth + t]
                 output = c_conj_mul_add(output, c_all(w[j]), r)
                 tile[j * depth + t] = c_scale(r, weight)
             store_outputs(y + t * LANES, c_scale(output, back), count - t * LANES)
+        self.ahead, self.fetches = ahead, m
         for i in range(0, m, 2):
             for j in range(0, i, 2):
                 self.add_square(i, j, used, decay)
             self.add_corner(i, used, decay)
         return count
 
+    cdef const char *next_ahead(self, Py_ssize_t used) noexcept nogil:
+        """Share out the second half of the next chunk among the first few loops over time."""
+        if self.fetches:
+            self.fetches -= 1
+            self.ahead += used * sizeof(vec)
+        return self.ahead - used * sizeof(vec)
+
     cdef void add_square(self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t used, double decay) noexcept nogil:
         """Rows i, i + 1 by columns j, j + 1 of R: four products for every four loads."""
         cdef Py_ssize_t t, depth = self.depth
         cdef const cvec *rows = self.staged + i * depth
         cdef const cvec *columns = self.staged + j * depth
-        cdef cvec s00, s01, s10, s11
+        cdef const char *ahead = self.next_ahead(used)
+        cdef cvec s00, s01, s10, s11, row0, row1, column0, column1
         s00 = s01 = s10 = s11 = c_zero()
         for t in range(used):
-            s00 = c_conj_mul_add(s00, columns[t], rows[t])
-            s01 = c_conj_mul_add(s01, columns[depth + t], rows[t])
-            s10 = c_conj_mul_add(s10, columns[t], rows[depth + t])
-            s11 = c_conj_mul_add(s11, columns[depth + t], rows[depth + t])
+            prefetch(ahead + t * sizeof(vec))
+            row0, row1 = c_in_registers(rows[t]), c_in_registers(rows[depth + t])
+            column0, column1 = c_in_registers(columns[t]), c_in_registers(columns[depth + t])
+            s00 = c_conj_mul_add(s00, column0, row0)
+            s01 = c_conj_mul_add(s01, column1, row0)
+            s10 = c_conj_mul_add(s10, column0, row1)
+            s11 = c_conj_mul_add(s11, column1, row1)
         add_entry(self, i, j, decay, c_total(s00))
         add_entry(self, i, j + 1, decay, c_total(s01))
         add_entry(self, i + 1, j, decay, c_total(s10))
@@ -164,8 +153,10 @@ cdef class Block(Adaptive):
         cdef Py_ssize_t t, depth = self.depth
         cdef const cvec *rows = self.staged + i * depth
         cdef cvec cross = c_zero(), powers = c_zero()
+        cdef const char *ahead = self.next_ahead(used)
         cdef cplx both
         for t in range(used):
+            prefetch(ahead + t * sizeof(vec))
             cross = c_add(cross, c_conj_mul(rows[t], rows[depth + t]))
             powers.re = v_add(powers.re, c_power(rows[t]))
             powers.im = v_add(powers.im, c_power(rows[depth + t]))
@@ -236,26 +227,3 @@ cdef inline void add_entry(Block self, Py_ssize_t i, Py_ssize_t j, double decay,
         entry = self.R + 2 * (i * self.m + j)
         entry[0] = decay * entry[0] + total.re
         entry[1] = decay * entry[1] + total.im
-
-
-cdef inline void stage_by_time(Block self, const cplx *x, Py_ssize_t count, Py_ssize_t m) noexcept nogil:
-    cdef Py_ssize_t t, j, loaded, depth = self.depth
-    cdef vec gain = v_all(self.gain), power
-    cdef vec *energy = <vec *>self.energy
-    cdef cvec *tile = self.staged
-    cdef const cplx *group
-    cdef cvec channels[2]
-    cdef cvec r
-    for t in range((count + LANES - 1) // LANES):
-        group = whole_group(x + t * LANES * m, count - t * LANES, m, self.padded)
-        power = v_all(0)
-        j = 0
-        while j < m:
-            loaded = load_channels(channels, group, j, m)
-            tile[j * depth + t] = r = c_scale(channels[0], gain)
-            power = c_power_add(power, r)
-            if loaded == 2:
-                tile[(j + 1) * depth + t] = r = c_scale(channels[1], gain)
-                power = c_power_add(power, r)
-            j += loaded
-        energy[t] = power

@@ -19,8 +19,9 @@ class Buffers:
         self._lanes = lanes
         self._memory: list[NDArray[np.uint8]] = []
         self._plain: dict[str, NDArray[Any]] = {}
-        # Storage as (vectors, 2, lanes); the shape that Python sees; which of its vectors each stored one is.
-        self._planar: dict[str, tuple[NDArray[Any], tuple[int, int], Any]] = {}
+        # Storage as (vectors, 2, lanes); the shape that Python sees; and, as (vectors, lanes), where each
+        # stored element is in that shape, flattened. -1 marks padding.
+        self._planar: dict[str, tuple[NDArray[Any], tuple[int, int], NDArray[np.intp]]] = {}
 
     # The kernels call these five, which return addresses.
 
@@ -36,17 +37,23 @@ class Buffers:
 
     def vectors(self, name: str, rows: int, length: int) -> int:
         """Rows of complex vectors, one after another."""
-        return self._add_planar(name, (rows, length), np.arange(rows * self._blocks(length)))
+        return self._add_planar(name, (rows, length), self._rows(rows, length))
 
     def square(self, name: str, size: int) -> int:
         """The first vector of every row, then the second of every row, and so on."""
-        index = np.arange(size * self._blocks(size)).reshape(size, -1)
-        return self._add_planar(name, (size, size), index.T.ravel())
+        return self._add_planar(name, (size, size), self._rows(size, size).transpose(1, 0, 2))
 
     def triangle(self, name: str, size: int) -> int:
-        """Row j only as far as the vector that holds element j."""
-        needed = np.arange(self._blocks(size)) <= np.arange(size)[:, None] // self._lanes
-        return self._add_planar(name, (size, size), np.flatnonzero(needed))
+        """A lower triangle, in groups of columns. Vector q of a group is q rows below each lane's diagonal.
+
+        A group's last column is in lane 0.
+        """
+        groups = []
+        for first in range(0, size, self._lanes):
+            columns = first + np.arange(self._lanes)[::-1]
+            rows = columns + np.arange(size - first)[:, None]
+            groups.append(np.where(rows < size, rows * size + columns, -1))
+        return self._add_planar(name, (size, size), np.concatenate(groups))
 
     def __iter__(self) -> Iterator[str]:
         return iter([*self._plain, *self._planar])
@@ -56,21 +63,23 @@ class Buffers:
         if name in self._plain:
             return self._plain[name].copy()
         store, (rows, length), index = self._planar[name]
-        parts = np.zeros((rows * self._blocks(length), self._lanes, 2), self._real)
-        parts[index] = store.transpose(0, 2, 1)
-        return parts.view(self._complex).reshape(rows, -1)[:, :length]
+        flat = np.zeros(rows * length + 1, self._complex)
+        flat.real[index], flat.imag[index] = store[:, 0], store[:, 1]
+        return flat[:-1].reshape(rows, length)
 
     def __setitem__(self, name: str, value: ArrayLike) -> None:
         if name in self._plain:
             self._plain[name][:] = np.ravel(value)
             return
         store, (rows, length), index = self._planar[name]
-        padded = np.zeros((rows, self._blocks(length) * self._lanes), self._complex)
-        padded[:, :length] = value
-        store[:] = padded.view(self._real).reshape(-1, self._lanes, 2)[index].transpose(0, 2, 1)
+        flat = np.zeros(rows * length + 1, self._complex)
+        flat[:-1].reshape(rows, length)[:] = value
+        store[:, 0], store[:, 1] = flat.real[index], flat.imag[index]
 
-    def _blocks(self, length: int) -> int:
-        return -(-length // self._lanes)
+    def _rows(self, rows: int, length: int) -> NDArray[np.intp]:
+        index = np.full((rows, -(-length // self._lanes) * self._lanes), -1, np.intp)
+        index[:, :length] = np.arange(rows * length).reshape(rows, length)
+        return index.reshape(rows, -1, self._lanes)
 
     def _allocate(self, size: int) -> NDArray[np.uint8]:
         """Zeros, rounded up to whole vectors."""
@@ -81,6 +90,7 @@ class Buffers:
         return memory[start : start + size]
 
     def _add_planar(self, name: str, shape: tuple[int, int], index: NDArray[np.intp]) -> int:
+        index = index.reshape(-1, self._lanes)
         size = len(index) * self._lanes * self._complex.itemsize
         whole = self._allocate(size)
         self._planar[name] = whole[:size].view(self._real).reshape(-1, 2, self._lanes), shape, index

@@ -11,22 +11,20 @@ cdef double EPSILON = 1.2e-7 if SINGLE else 2.3e-16
 cdef double HUGE = 1e34 if SINGLE else 1e280
 
 
-cdef bint borrow(object array, Py_buffer *view, int flags, int dimensions) noexcept:
+cdef bint borrow(object array, Py_buffer *view, int flags, int dimensions) except -1:
     """Take a view of `array` if it is C-ordered, aligned and of this module's complex type."""
     if type(array) is not ndarray:
         return False
-    if try_buffer(array, view, flags):
+    dtype = array.dtype
+    if dtype is not COMPLEX and dtype != COMPLEX:
+        return False
+    if try_buffer(array, view, flags | PyBUF_C_CONTIGUOUS):
         PyErr_Clear()
         return False
-    cdef Py_ssize_t axis, step = sizeof(cplx)
-    cdef bint usable = view.ndim == dimensions and not strcmp(view.format, b"Zf" if SINGLE else b"Zd")
-    if usable:
-        for axis in range(dimensions - 1, -1, -1):
-            usable &= view.shape[axis] < 2 or view.strides[axis] == step
-            step *= view.shape[axis]
-    if not usable:
+    if view.ndim != dimensions or <size_t>view.buf % sizeof(real):
         PyBuffer_Release(view)
-    return usable
+        return False
+    return True
 
 
 cdef class Kernel:
@@ -34,7 +32,9 @@ cdef class Kernel:
 
     cdef readonly object buffers
     cdef public long long skipped
-    cdef readonly bint diverged
+    cdef public bint busy
+    cdef public object frozen  # a Fixed kernel with these weights, kept until they may have changed
+    cdef bint diverged
     cdef Py_ssize_t m
     cdef Py_ssize_t blocks  # vectors in M elements
     cdef bint paused
@@ -46,40 +46,55 @@ cdef class Kernel:
         self.blocks = (m + LANES - 1) // LANES
         self.buffers = Buffers(COMPLEX, LANES)
 
-    def process(self, snapshots, out, on_pause):
+    def acquire(self):
+        """Set `busy`, unless it is set. The GIL makes that one step."""
+        if self.busy:
+            return False
+        self.busy = True
+        return True
+
+    def try_process(self, snapshots, out, owner):
+        """The whole of a usual `Beamformer.process`. None means that Python must look closer."""
+        if self.busy:
+            return None
+        self.busy = True
+        try:
+            return self.process(snapshots, out, owner)
+        finally:
+            self.busy = False
+
+    cpdef process(self, snapshots, out, owner):
         """Beamform (N, M) snapshots into `out`, or a new array. None means that they need converting.
 
-        `on_pause()` is called whenever the recursion asks for it, with the GIL held.
+        `owner._on_pause()` is called whenever the recursion asks for it, with the GIL held.
         """
         cdef Py_buffer x, y
-        if not borrow(snapshots, &x, PyBUF_RECORDS_RO, 2):
+        if not borrow(snapshots, &x, PyBUF_SIMPLE, 2):
             return None
         try:
             if x.shape[1] != self.m:
                 return None
             if out is None:
                 out = empty(x.shape[0], COMPLEX)
-            if not borrow(out, &y, PyBUF_RECORDS, 1):
+            if not borrow(out, &y, PyBUF_WRITABLE, 1):
                 return None
             try:
                 if y.shape[0] != x.shape[0] or (
                     <char *>y.buf < <char *>x.buf + x.len and <char *>x.buf < <char *>y.buf + y.len
                 ):
                     return None
-                self.run_all(<const cplx *>x.buf, x.shape[0], <cplx *>y.buf, on_pause)
+                self.run_all(<const cplx *>x.buf, x.shape[0], <cplx *>y.buf, owner)
             finally:
                 PyBuffer_Release(&y)
         finally:
             PyBuffer_Release(&x)
         return out
 
-    def settle(self):
-        """Bring the buffers up to date, so that Python can read the weights from them."""
-
-    cdef int run_all(self, const cplx *x, Py_ssize_t n, cplx *y, on_pause) except -1:
-        cdef Py_ssize_t done = 0, piece = 1 + (1 << 28) // (self.m * self.m)
+    cdef int run_all(self, const cplx *x, Py_ssize_t n, cplx *y, owner) except -1:
+        cdef Py_ssize_t done = 0, piece = n if n < 256 else 256 + (1 << 28) // (self.m * self.m)
         cdef unsigned mode
         self.diverged = False
+        self.frozen = None
         while done < n:
             with nogil:
                 mode = flush_subnormals()
@@ -89,7 +104,7 @@ cdef class Kernel:
                 memset(y + done, 0, (n - done) * sizeof(cplx))
             if self.paused or self.diverged:
                 self.paused = False
-                on_pause()
+                owner._on_pause()
             if done < n:
                 PyErr_CheckSignals()
         return 0

@@ -8,6 +8,7 @@ cdef class Krylov(Ranked):
     cdef public double boost
     cdef public double trace
     cdef cvec *R  # R[b * M + j] is vector b of column j
+    cdef cvec *lost  # what rounding has kept out of R
     cdef cvec *a
     cdef cvec *w  # the weights at each rank, from 1
     cdef cvec *work
@@ -16,6 +17,7 @@ cdef class Krylov(Ranked):
     def __cinit__(self, Py_ssize_t m, Py_ssize_t lowest, Py_ssize_t rank):
         self.boost = 1
         self.R = <cvec *><size_t>self.buffers.square("R", m)
+        self.lost = <cvec *><size_t>self.buffers.square("lost", m)
         self.a = self.vectors("a", 1, m)
         self.w = self.vectors("w", rank, m)
         self.work = <cvec *>self.scratch((rank + 3) * self.blocks * sizeof(cvec))
@@ -35,6 +37,7 @@ cdef class Krylov(Ranked):
         Ranked.begin(self, power, fade)
         load = min(load, 1e-6 * HUGE)
         clear(self.R, self.m * self.blocks)
+        clear(self.lost, self.m * self.blocks)
         for j in range(self.m):
             (<real *>(self.R + j // LANES * self.m + j))[j % LANES] = load
         self.boost = 1
@@ -65,21 +68,32 @@ cdef class Krylov(Ranked):
         cdef Py_ssize_t b, j, m = self.m
         cdef cplx *elements = self.elements
         cdef cvec *R = self.R
-        cdef cvec part
+        cdef cvec *lost = self.lost
+        cdef cvec part, owed, total
         cdef int exponent
         self.boost /= self.forgetting
         if self.boost > 256:
             self.boost = frexp(self.boost, &exponent)
             self.trace = ldexp(self.trace, -exponent)
             scale(R, R, ldexp(1, -exponent), m * self.blocks)
+            scale(lost, lost, ldexp(1, -exponent), m * self.blocks)
         self.trace += self.boost * energy
         for b in range(self.blocks):
             c_store(elements + b * LANES, r[b])
         for b in range(self.blocks):
             part = c_scale(r[b], v_all(self.boost))
-            for j in range(m):
-                R[j] = c_conj_mul_add(R[j], c_all(elements[j]), part)
+            if SINGLE and self.forgetting > 0.9985:
+                # Over a long memory, rounding under a strong jammer would outgrow the noise. Kahan's sum does not.
+                for j in range(m):
+                    owed = c_conj_mul_add(lost[j], c_all(elements[j]), part)
+                    total = c_add(R[j], owed)
+                    lost[j] = c_sub(owed, c_sub(total, R[j]))
+                    R[j] = total
+            else:
+                for j in range(m):
+                    R[j] = c_conj_mul_add(R[j], c_all(elements[j]), part)
             R += m
+            lost += m
 
     cdef void times_R(self, cvec *out, const cvec *t) noexcept nogil:
         """out = Rt / tr(R). The weights do not depend on R's scale, and this one cannot overflow."""

@@ -5,8 +5,7 @@
  *   v_first(n)          a mask of the first n lanes, for v_keep
  *   v_keep(a, mask)     zero in the other lanes, even where they hold NaN
  *   v_within(a, lo, hi) a mask of the lanes with lo <= a <= hi; v_full(mask) tells if that is all
- *   v_before(a)         in each lane, the sum of the lanes before it
- *   v_last(a)           the last lane in every lane
+ *   v_pass(a, s)        each lane moves down by one, and s enters at the top
  *   v_totals(a, step)   in lane j, the sum of the lanes of a[j * step]
  *   c_total(a)          the sum of the lanes
  *   c_load, c_store     LANES interleaved complex numbers, at any alignment
@@ -21,8 +20,7 @@ OP vec v_first(ptrdiff_t n) { return n > 0; }
 OP vec v_keep(vec a, vec mask) { return mask != 0 ? a : 0; }
 OP vec v_within(vec a, vec lo, vec hi) { return a >= lo && a <= hi; }
 OP int v_full(vec mask) { return mask != 0; }
-OP vec v_before(vec a) { (void)a; return 0; }
-OP vec v_last(vec a) { return a; }
+OP vec v_pass(vec a, real s) { (void)a; return s; }
 OP vec v_totals(const vec *a, int step) { (void)step; return *a; }
 OP cplx c_total(cvec a) { return (cplx){a.re, a.im}; }
 OP cvec c_load(const cplx *p) { return (cvec){p->re, p->im}; }
@@ -49,7 +47,7 @@ OP void c_columns(cvec *out, const cplx *p, ptrdiff_t pitch) { (void)pitch; *out
 #define CONSTANT(i, x) (x)
 #define INDEX(i, x) (i)
 #define SWAP(i, x) ((i) ^ (x))
-#define SHIFT(i, x) (LANES + (i) - (x))
+#define NEXT(i, x) ((i) + 1)
 #define ZIP(i, x) ((i) / 2 + (i) % 2 * LANES + (x) * LANES / 2)
 #define UNZIP(i, x) (2 * (i) + (x))
 /* Shuffles inside each 128 bits, and of whole 128-bit parts, are the cheap ones on x86. */
@@ -59,7 +57,6 @@ OP void c_columns(cvec *out, const cplx *p, ptrdiff_t pitch) { (void)pitch; *out
 OP vec v_all(real s) { return (vec){EACH(CONSTANT, s)}; }
 OP vec v_first(ptrdiff_t n) { return (vec)((ivec){EACH(INDEX, 0)} < (ivec){EACH(CONSTANT, (real_bits)n)}); }
 OP vec v_keep(vec a, vec mask) { return (vec)((ivec)a & (ivec)mask); }
-OP vec v_last(vec a) { return SHUFFLE(a, a, CONSTANT, LANES - 1); }
 
 #if SINGLE
 #define X86(width, name) JOIN(width, name##_ps)
@@ -90,20 +87,17 @@ OP vec v_within(vec a, vec lo, vec hi) { return (vec)vandq_u32(vcgeq_f32(a, lo),
 OP vec v_within(vec a, vec lo, vec hi) { return (vec)((a >= lo) & (a <= hi)); }
 #endif
 
-OP vec v_before(vec a) {
-    const vec zero = v_all(0);
-#if LANES == 2
-    return SHUFFLE(zero, a, SHIFT, 1);
+OP vec v_pass(vec a, real s) {
+#if VECTOR_BITS == 512 && SINGLE
+    return (vec)_mm512_alignr_epi32((__m512i)v_all(s), (__m512i)a, 1);
+#elif VECTOR_BITS == 512
+    return (vec)_mm512_alignr_epi64((__m512i)v_all(s), (__m512i)a, 1);
+#elif VECTOR_BITS == 256 && SINGLE
+    return _mm256_permutevar8x32_ps(_mm256_blend_ps(a, v_all(s), 1), _mm256_setr_epi32(1, 2, 3, 4, 5, 6, 7, 0));
+#elif VECTOR_BITS == 256
+    return _mm256_permute4x64_pd(_mm256_blend_pd(a, v_all(s), 1), 0x39);
 #else
-    a = v_add(SHUFFLE(zero, a, SHIFT, 1), SHUFFLE(zero, a, SHIFT, 2));
-    a = v_add(a, SHUFFLE(zero, a, SHIFT, 2));
-#if LANES >= 8
-    a = v_add(a, SHUFFLE(zero, a, SHIFT, 4));
-#endif
-#if LANES >= 16
-    a = v_add(a, SHUFFLE(zero, a, SHIFT, 8));
-#endif
-    return a;
+    return SHUFFLE(a, v_all(s), NEXT, 0);
 #endif
 }
 

@@ -15,6 +15,7 @@ from .buffers import Buffers
 
 include "kernel.pxi"    # A block of snapshots in, a block of outputs out
 include "adaptive.pxi"  # The guards that every adaptive algorithm shares
+include "by_time.pxi"   # Snapshots with time along the lanes
 include "sg.pxi"        # Full-rank SG and JIO-SG
 include "rls.pxi"       # Full-rank RLS and JIO-RLS
 include "krylov.pxi"    # MSWF-RLS and AVF

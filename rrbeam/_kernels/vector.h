@@ -14,6 +14,7 @@
 #undef CYTHON_INLINE
 #define CYTHON_INLINE inline __attribute__((always_inline))
 #define OP static CYTHON_INLINE
+#define is_constant __builtin_constant_p
 
 #if RB_BITS == 32
 typedef float real;
@@ -57,16 +58,20 @@ OP void restore_mode(unsigned mode) { (void)mode; }
 #if defined(__arm__) && LANES > 1
 /* GCC keeps generic float vectors scalar on 32-bit ARM unless unsafe maths is on; intrinsics escape that. */
 OP vec v_add(vec a, vec b) { return vaddq_f32(a, b); }
+OP vec v_sub(vec a, vec b) { return vsubq_f32(a, b); }
 OP vec v_mul(vec a, vec b) { return vmulq_f32(a, b); }
 OP vec v_mul_add(vec s, vec a, vec b) { return vfmaq_f32(s, a, b); }
 OP vec v_mul_sub(vec s, vec a, vec b) { return vfmsq_f32(s, a, b); }
 #else
 OP vec v_add(vec a, vec b) { return a + b; }
+OP vec v_sub(vec a, vec b) { return a - b; }
 OP vec v_mul(vec a, vec b) { return a * b; }
 OP vec v_mul_add(vec s, vec a, vec b) { return s + a * b; }
 OP vec v_mul_sub(vec s, vec a, vec b) { return s - a * b; }
 #endif
 OP vec v_div(vec a, vec b) { return a / b; }
+OP real v_lane0(vec a) { real first; memcpy(&first, &a, sizeof first); return first; }
+OP void prefetch(const char *p) { __builtin_prefetch(p, 0, 2); }
 OP vec v_load(const real *p) { vec v; memcpy(&v, p, sizeof v); return v; }
 OP void v_store(real *p, vec v) { memcpy(p, &v, sizeof v); }
 
@@ -77,6 +82,7 @@ OP void v_store(real *p, vec v) { memcpy(p, &v, sizeof v); }
 OP cvec c_zero(void) { return (cvec){v_all(0), v_all(0)}; }
 OP cvec c_all(cplx z) { return (cvec){v_all(z.re), v_all(z.im)}; }
 OP cvec c_add(cvec a, cvec b) { return (cvec){v_add(a.re, b.re), v_add(a.im, b.im)}; }
+OP cvec c_sub(cvec a, cvec b) { return (cvec){v_sub(a.re, b.re), v_sub(a.im, b.im)}; }
 OP cvec c_scale(cvec a, vec s) { return (cvec){v_mul(a.re, s), v_mul(a.im, s)}; }
 OP cvec c_keep(cvec a, vec mask) { return (cvec){v_keep(a.re, mask), v_keep(a.im, mask)}; }
 /* s + |a|² */
@@ -92,6 +98,10 @@ OP cvec c_mul_sub(cvec s, cvec a, cvec b) {
     return (cvec){v_mul_add(v_mul_sub(s.re, a.re, b.re), a.im, b.im),
                   v_mul_sub(v_mul_sub(s.im, a.re, b.im), a.im, b.re)};
 }
+/* a b */
+OP cvec c_mul(cvec a, cvec b) {
+    return (cvec){v_mul_sub(v_mul(a.re, b.re), a.im, b.im), v_mul_add(v_mul(a.re, b.im), a.im, b.re)};
+}
 /* a* b */
 OP cvec c_conj_mul(cvec a, cvec b) {
     return (cvec){v_mul_add(v_mul(a.re, b.re), a.im, b.im), v_mul_sub(v_mul(a.re, b.im), a.im, b.re)};
@@ -106,11 +116,20 @@ OP cvec c_conj_mul_sub(cvec s, cvec a, cvec b) {
     return (cvec){v_mul_sub(v_mul_sub(s.re, a.re, b.re), a.im, b.im),
                   v_mul_add(v_mul_sub(s.im, a.re, b.im), a.im, b.re)};
 }
-OP cplx c_lane(const cvec *a, size_t lane) {
-    return (cplx){((const real *)a)[lane], ((const real *)a)[LANES + lane]};
+OP cvec c_make(vec re, vec im) { return (cvec){re, im}; }
+OP cvec c_pass(cvec a, cplx z) { return (cvec){v_pass(a.re, z.re), v_pass(a.im, z.im)}; }
+/* Stops the compiler from loading a value again for each use, which x86 allows and pays for. */
+OP cvec c_in_registers(cvec a) {
+#if defined(__AVX2__)
+    __asm__("" : "+v"(a.re), "+v"(a.im));
+#endif
+    return a;
 }
-/* Lane j of the result is the sum over all lanes of a[j], for LANES vectors. */
-OP cvec c_totals(const cvec *a) { return (cvec){v_totals(&a->re, 2), v_totals(&a->im, 2)}; }
+OP cplx c_pick(cvec a, size_t lane) {
+    real parts[2 * LANES];
+    memcpy(parts, &a, sizeof a);
+    return (cplx){parts[lane], parts[LANES + lane]};
+}
 
 /* ---- Complex scalars ---- */
 

@@ -1,7 +1,6 @@
 """What every beamformer does: check its input, guard against threads, and hand blocks to a kernel."""
 
 import os
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar
@@ -37,36 +36,33 @@ class Beamformer:
         self._dtype = _precision(dtype)
         self._constraints = self._accept(steering)
         self._elements = len(self._constraints.C)
-        self._lock = threading.Lock()
         #: The checked keyword arguments, which rebuild this beamformer.
         self._options: dict[str, Any] = {}
         self._kernel: Any = None
-        self._frozen: Any = None
 
     def process(self, snapshots: ArrayLike, *, out: Complex | None = None, adapt: bool = True) -> Complex:
         """y = wᴴr for (N, M) snapshots. Output i uses the weights from before snapshot i.
 
         `out` receives the result. With `adapt=False` the weights stay as they are.
         """
-        lock = self._lock
-        if not lock.acquire(False):
-            raise BusyError(_BUSY)
-        try:
-            if adapt:
-                self._frozen = None
+        if adapt:
+            result: Complex | None = self._kernel.try_process(snapshots, out, self)
+            if result is not None:
+                return result
+        with self._exclusive(changes=adapt):
             kernel = self._kernel if adapt else self._frozen_kernel()
-            result: Complex | None = kernel.process(snapshots, out, self._on_pause)
-            return self._convert_and_process(kernel, snapshots, out) if result is None else result
-        finally:
-            if not adapt and self._frozen is not None:
-                self._kernel.skipped += self._frozen.skipped
-                self._frozen.skipped = 0
-            lock.release()
+            result = kernel.process(snapshots, out, self)
+            if result is None:
+                result = self._convert_and_process(kernel, snapshots, out)
+            if not adapt:
+                self._kernel.skipped += kernel.skipped
+                kernel.skipped = 0
+            return result
 
     def train(self, snapshots: ArrayLike) -> None:
         """Learn from snapshots, and bring the weights up to date with all of them."""
         self.process(snapshots)
-        with self._exclusive():
+        with self._exclusive(changes=True):
             self._refresh()
 
     @property
@@ -95,8 +91,7 @@ class Beamformer:
 
     def reset(self) -> None:
         """Forget everything learnt. The constraints stay."""
-        with self._exclusive():
-            self._frozen = None
+        with self._exclusive(changes=True):
             self._start()
 
     def steer(self, steering: ArrayLike | Constraints) -> None:
@@ -104,8 +99,7 @@ class Beamformer:
         constraints = self._accept(steering)
         if len(constraints.C) != self._elements:
             raise UsageError(f"steering must have {self._elements} elements, not {len(constraints.C)}")
-        with self._exclusive():
-            self._frozen = None
+        with self._exclusive(changes=True):
             self._steer(constraints)
             self._constraints = constraints
 
@@ -122,7 +116,6 @@ class Beamformer:
     def __getstate__(self) -> dict[str, Any]:
         with self._exclusive():
             kernel = self._kernel
-            kernel.settle()
             return {
                 "version": 1,
                 "C": self._constraints.C,
@@ -172,6 +165,7 @@ class Beamformer:
             setattr(kernel, name, getattr(self._kernel, name))
         for name, value in buffers.items():
             kernel.buffers[name] = value
+        kernel.busy = self._kernel is not None and self._kernel.busy  # The old one stays busy for good.
         self._kernel, self._layout = kernel, layout
         return kernel
 
@@ -190,20 +184,23 @@ class Beamformer:
         return constraints
 
     @contextmanager
-    def _exclusive(self) -> Iterator[None]:
-        if not self._lock.acquire(False):
+    def _exclusive(self, *, changes: bool = False) -> Iterator[None]:
+        """Keep other threads out. `changes` says that the weights may change meanwhile."""
+        if not self._kernel.acquire():
             raise BusyError(_BUSY)
         try:
+            if changes:
+                self._kernel.frozen = None
             yield
         finally:
-            self._lock.release()
+            self._kernel.busy = False
 
     def _frozen_kernel(self) -> Any:
-        if self._frozen is None:
+        if self._kernel.frozen is None:
             frozen = _kernels.load(self._dtype)[1].Fixed(self._elements)
             frozen.buffers["w"] = self._weights()
-            self._frozen = frozen
-        return self._frozen
+            self._kernel.frozen = frozen
+        return self._kernel.frozen
 
     def _convert_and_process(self, kernel: Any, snapshots: ArrayLike, out: Complex | None) -> Complex:
         x = check_snapshots(snapshots, self._elements)
@@ -212,7 +209,7 @@ class Beamformer:
         for first in range(0, len(x), step):
             with np.errstate(over="ignore", invalid="ignore"):  # What overflows is skipped like infinity.
                 block = np.array(x[first : first + step], self._dtype, order="C")
-            y[first : first + step] = kernel.process(block, None, self._on_pause)
+            y[first : first + step] = kernel.process(block, None, self)
         return y
 
     def _check_out(self, out: Complex, x: NDArray[Any]) -> Complex:

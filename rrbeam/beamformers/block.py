@@ -54,7 +54,6 @@ class BlockBeamformer(Beamformer):
         self._kernel.buffers["w"] = weights
 
     def _refresh(self) -> None:
-        self._frozen = None
         self._steer(self._constraints)
 
     def _on_pause(self) -> None:

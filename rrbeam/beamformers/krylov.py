@@ -53,7 +53,7 @@ class _OnCovariance(Recursive, _Krylov):
 
     def _keep_rank(self, rank: int) -> None:
         old = self._kernel.buffers
-        self._new_kernel(rank, rank, carry=True, R=old["R"], a=old["a"], w=old["w"][:rank])
+        self._new_kernel(rank, rank, carry=True, R=old["R"], lost=old["lost"], a=old["a"], w=old["w"][:rank])
 
 
 class MswfRls(_OnCovariance):

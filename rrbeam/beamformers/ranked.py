@@ -21,8 +21,7 @@ class Ranked(Beamformer):
 
     def freeze_rank(self) -> None:
         """Keep the present rank from now on, until `reset`, and stop paying for the others."""
-        with self._exclusive():
-            self._frozen = None
+        with self._exclusive(changes=True):
             self._keep_rank(self.rank)
 
     def _keep_rank(self, rank: int) -> None:

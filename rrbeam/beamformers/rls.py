@@ -39,16 +39,16 @@ class _Rls(Recursive):
         count = len(constraints.f)
         unit = float(np.linalg.norm(constraints._quiescent))
         order, T = _change_of_basis(constraints._basis, constraints._quiescent / unit)
-        U_start, d_start = _inverse_factors(T)
-        U, d = (U_start, d_start) if root is None else _inverse_factors(T @ root[order])
+        L_start, d_start = _factors(T)
+        L, d = (L_start, d_start) if root is None else _factors(T @ root[order])
         extra, buffers = self._reduced_part(constraints)
         kernel = self._new_kernel(
             *(count, order, *extra),
             carry=root is not None,
             mix=(T - np.eye(len(T)))[:, -count:].T,
-            U=U.T,
+            L=L,
             d=d,
-            U_start=U_start.T,
+            L_start=L_start,
             d_start=d_start,
             **buffers,
         )
@@ -59,20 +59,19 @@ class _Rls(Recursive):
 
     def _weights(self) -> Complex:
         kernel, (count, order) = self._kernel, self._layout[:2]
-        kernel.settle()
-        column = kernel.buffers["U"][-count].astype(complex)
-        column[-count:] += kernel.buffers["mix"].conj() @ column  # Back through Tᴴ.
+        unit_vector = np.eye(1, self._elements, self._elements - count, complex)[0]
+        column = np.linalg.solve(kernel.buffers["L"].conj().T, unit_vector)
+        column[-count:] += kernel.buffers["mix"].reshape(count, -1).conj() @ column  # Back through Tᴴ.
         weights = np.empty_like(column)
         weights[order] = kernel.unit * column
         return weights
 
     def _steer(self, constraints: Constraints) -> None:
-        self._kernel.settle()
         buffers, (count, order) = self._kernel.buffers, self._layout[:2]
         T = np.eye(self._elements, dtype=complex)
-        T[:, -count:] += buffers["mix"].T
+        T[:, -count:] += buffers["mix"].reshape(count, -1).T
         root = np.empty_like(T)
-        root[order] = np.linalg.solve(buffers["U"].conj() @ T, np.diag(buffers["d"].astype(float) ** -0.5))
+        root[order] = np.linalg.solve(T, buffers["L"] / np.sqrt(buffers["d"].astype(float)))
         self._load(constraints, root)
 
 
@@ -162,7 +161,7 @@ def _change_of_basis(Q: Complex, quiescent: Complex) -> tuple[list[int], Complex
     elements, count = Q.shape
     pivots: list[int] = []
     rest = Q.copy()
-    for _ in range(count):  # The latest channel that is strong enough, so that most arrays keep their order.
+    for _ in range(count):  # Any channel that is strong enough; taking the last keeps the choice steady.
         strength = np.linalg.norm(rest, axis=1)
         pivots.insert(0, int(np.flatnonzero(strength > 0.3 * strength.max())[-1]))
         row = rest[pivots[0]] / strength[pivots[0]]
@@ -177,8 +176,8 @@ def _change_of_basis(Q: Complex, quiescent: Complex) -> tuple[list[int], Complex
     return order, T
 
 
-def _inverse_factors(root: Complex) -> tuple[Complex, Real]:
-    """Unit upper triangular U, and d, with U diag(d) Uᴴ = (root rootᴴ)⁻¹."""
-    triangle = np.linalg.qr(root.conj().T, mode="r")
+def _factors(root: Complex) -> tuple[Complex, Real]:
+    """Unit lower triangular L, and d, with L⁻ᴴ diag(d) L⁻¹ = (root rootᴴ)⁻¹."""
+    triangle = np.linalg.qr(root.conj().T, mode="r").conj().T
     diagonal = triangle.diagonal()
-    return np.triu(np.linalg.inv(triangle / diagonal[:, None])), abs(diagonal) ** -2.0
+    return triangle / diagonal, abs(diagonal) ** -2.0

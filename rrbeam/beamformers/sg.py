@@ -27,14 +27,22 @@ class _Gradient(Beamformer):
             if name.startswith("step"):
                 setattr(self._kernel, name, step or 0)
 
+    def _undo(self) -> None:
+        """Go back to the weights of the start, or of the last `steer`."""
+        buffers = self._kernel.buffers
+        for name in buffers:
+            if name.endswith("_start"):
+                buffers[name.removesuffix("_start")] = buffers[name]
+            elif name == "cost":
+                buffers[name] = 0
+        self._kernel.peak = self._kernel.level = 0
+
     def _on_pause(self) -> None:
-        power = self._kernel.peak / self._kernel.gain**2
-        skipped = self._kernel.skipped
-        self._start()
-        self._kernel.skipped = skipped
+        power = self._kernel.peak / self._kernel.gain / self._kernel.gain
+        self._undo()
         steps = " or ".join(f"{k}={v:g}" for k, v in self._options.items() if k.startswith("step") and v)
         raise DivergenceError(
-            f"{type(self).__name__} diverged and was reset: {steps or 'the step'} is too large for snapshots "
+            f"{type(self).__name__} diverged and went back to its first weights: {steps or 'the step'} is too large for snapshots "
             f"with ‖r‖² of about {power:.3g}. Use a step under {0.1 / power:.1g}, or leave it out to have "
             "it normalised"
         )

@@ -62,7 +62,7 @@ def command(
         if training is not None:
             for block in source._stretch(*training):
                 beamformer.process(block)
-            beamformer._refresh()
+            beamformer.train(block[:0])
         history = History(beamformer, source, adapt=not (freeze or training), curves=outputs.plot is not None)
         result = _stream(history, outputs, limit)
 
