@@ -49,7 +49,7 @@ def extension(name: str, source: Path, flags: list[str]) -> Extension:
             str(path) for path in KERNELS.iterdir() if path.suffix in (".h", ".pxd", ".pxi", ".pyx")
         ),
         define_macros=[("Py_LIMITED_API", "0x030B0000")],
-        extra_compile_args=COMMON_FLAGS + flags,
+        extra_compile_args=[*COMMON_FLAGS, *flags, *os.environ.get("RRBEAM_CFLAGS", "").split()],
         py_limited_api=True,
     )
 
@@ -69,6 +69,8 @@ class BuildKernels(build_ext):
             )
             if not stub.exists() or stub.read_text() != text:
                 stub.write_text(text)
+        if self.editable_mode:  # pip would start afresh in a temporary folder at every `make`.
+            self.build_lib, self.build_temp = "build/editable/lib", "build/editable/temp"
         self.parallel = self.parallel or min(os.cpu_count() or 1, 4)
         super().run()
 

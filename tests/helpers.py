@@ -1,8 +1,13 @@
 """Data and comparisons that the beamformer tests share."""
 
+import os
+
 import numpy as np
 
 import rrbeam as rb
+
+#: Set by tools/arm.sh. Emulated arithmetic is some fifty times slower, so the longest loops are shortened.
+EMULATED = bool(os.environ.get("RRBEAM_EMULATED"))
 
 RANKED = [rb.JioSg, rb.JioRls, rb.MswfSg, rb.MswfRls, rb.Avf]
 ADAPTIVE = [rb.FullRankSg, rb.FullRankRls, *RANKED, rb.Smi, rb.Robust]

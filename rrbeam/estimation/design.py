@@ -16,6 +16,8 @@ OUTLIER = 25
 ALIKE = 0.9
 #: Under this SNR over the whole array, noise disturbs the weights more than the signal does.
 WEAK = 10
+#: Without geometry, in units of the signal's power at one element. Chosen on over-the-air captures.
+LOAD, RIVAL = 0.06, 0.03
 
 
 class Report(NamedTuple):
@@ -54,6 +56,8 @@ class Designer:
             weights, variance = subspace.weights(coordinates, signal.rank, signal.error, signal.power)
             if peaks is not None and 1 < subspace.count < subspace.size - 1:
                 weights = _use_directions(subspace, peaks, signal, weights, variance)
+            elif self._look is None and signal.rank < subspace.size:
+                weights = _load_the_strong(subspace, signal, weights)
         return (weights.conj() @ subspace.adjoint).conj() / np.vdot(coordinates, weights)
 
     def report(self, subspace: Subspace) -> Report:
@@ -74,6 +78,19 @@ class Designer:
         return Signal(
             evidence, coordinates, rank if evidence > 0 else subspace.size, error, power, None
         ), None
+
+
+def _load_the_strong(subspace: Subspace, signal: Signal, weights: Complex) -> Complex:
+    """Plain loading on the eigenvectors that rival the signal.
+
+    A measured vector's errors are not spread evenly, as `Subspace.fit` takes them to be: a real channel
+    smears each emitter over several eigenvectors. A lone "noise" eigenvector may be one of those.
+    """
+    values = subspace.values
+    share = values**2 / (values**2 + (RIVAL * signal.power) ** 2)
+    if subspace.count < subspace.size - 1:
+        share[subspace.count :] = 0
+    return weights + share * (signal.coordinates / (values + LOAD * signal.power) - weights)
 
 
 def _use_directions(

@@ -83,6 +83,7 @@ def test_rank_range(rank_range):
         rb.Avf(A, rank="auto", rank_range=rank_range)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", EVERY)
 def test_the_largest_array_works(kind):
     a = np.ones(1024)

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rrbeam as rb
-from tests.helpers import ADAPTIVE, EVERY, PRECISIONS, error, in_pieces, jammed, noise
+from tests.helpers import ADAPTIVE, EMULATED, EVERY, PRECISIONS, error, in_pieces, jammed, noise
 
 every = pytest.mark.parametrize("kind", EVERY)
 both = pytest.mark.parametrize("dtype", PRECISIONS)
@@ -135,6 +135,7 @@ def test_steering_a_gradient_algorithm_keeps_its_null(kind):
     assert np.vdot(beamformer.weights, new) == pytest.approx(1, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ADAPTIVE)
 def test_memory_does_not_grow_with_the_stream(kind):
     beamformer, x, out = kind(A), np.tile(X.astype(np.complex64), (60, 1)), np.empty(60 * len(X), complex)
@@ -175,7 +176,7 @@ def test_a_second_thread_gets_an_error_and_changes_nothing():
 
 
 def test_the_gil_is_released_inside_a_kernel():
-    beamformer, x = rb.Avf(np.ones(64)), noise(0, 3000, 64)
+    beamformer, x = rb.Avf(np.ones(64)), noise(0, 200 if EMULATED else 3000, 64)
     thread = threading.Thread(target=beamformer.process, args=(x,))
     seen_inside = False
     thread.start()

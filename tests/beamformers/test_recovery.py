@@ -46,7 +46,11 @@ CHANNEL_FAULTS = ["dead channel", "dead pivot", "doubled channel"]
 @both
 @pytest.mark.parametrize(
     ("kind", "fault"),
-    [(k, f) for k in ADAPTIVE for f in PASSING + CHANNEL_FAULTS * (k not in (rb.FullRankSg, rb.JioSg))],
+    [
+        pytest.param(kind, fault, marks=[] if kind is rb.JioRls else pytest.mark.slow)
+        for kind in ADAPTIVE
+        for fault in PASSING + CHANNEL_FAULTS * (kind not in (rb.FullRankSg, rb.JioSg))
+    ],
 )
 def test_comes_back_to_within_a_decibel_of_a_fresh_run(kind, dtype, fault):
     options = {"forgetting": 0.998, "update_every": 2000} if kind in (rb.Smi, rb.Robust) else {}
@@ -59,13 +63,14 @@ def test_comes_back_to_within_a_decibel_of_a_fresh_run(kind, dtype, fault):
 
 
 @adaptive
-@pytest.mark.parametrize("m", [4, 16, 32])
+@pytest.mark.parametrize("m", [4, *(pytest.param(m, marks=pytest.mark.slow) for m in (16, 32))])
 def test_single_precision_holds_under_a_jammer_50_db_up(kind, m):
     scene, x, a = jammed(m, jammer_db=50, snapshots=10_000)
     single, double = (settled_sinr(kind(a, dtype=dtype), scene, x) for dtype in (np.complex64, np.complex128))
     assert single > double - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [rb.FullRankRls, rb.JioRls, rb.MswfRls, rb.Avf, rb.Smi])
 def test_single_precision_holds_without_forgetting(kind):
     scene, x, a = jammed(16, jammer_db=50, snapshots=50_000)
@@ -73,6 +78,7 @@ def test_single_precision_holds_without_forgetting(kind):
     assert single > double - 1
 
 
+@pytest.mark.slow
 @adaptive
 @both
 @pytest.mark.parametrize("scale", [2.0**-14, 2.0**14, 3e-20, 7e19])
@@ -81,6 +87,7 @@ def test_defaults_do_not_depend_on_the_scale(kind, dtype, scale):
     assert settled_sinr(kind(A, dtype=dtype), SCENE, scale * X[:2000]) == pytest.approx(expected, abs=0.02)
 
 
+@pytest.mark.slow
 @adaptive
 @both
 def test_defaults_cope_with_a_start_in_noise(kind, dtype):

@@ -1,7 +1,6 @@
 """Every kernel, on every vector path and at every awkward size, against plain NumPy."""
 
 import functools
-import os
 
 import numpy as np
 import pytest
@@ -9,10 +8,10 @@ import pytest
 import rrbeam as rb
 from rrbeam import _kernels
 from tests import reference
-from tests.helpers import error, in_pieces, noise
+from tests.helpers import EMULATED, error, in_pieces, noise
 
 # Under emulation, one size on each side of every vector boundary stands for them all.
-SIZES = [1, 2, 3, 4, 5, 7, 8, 9, 13, 17, 33] if os.environ.get("RRBEAM_EMULATED") else range(1, 68)
+SIZES = [1, 2, 3, 4, 5, 7, 8, 9, 13, 17, 33] if EMULATED else range(1, 68)
 TOLERANCE = {np.complex128: 1e-9, np.complex64: 2e-3}
 MEMORY = {"forgetting": 0.99, "delta": 0.5}
 
@@ -63,7 +62,7 @@ def test_every_size_matches_numpy_however_the_stream_is_cut(path, dtype):
             assert error(beamformer.weights, w) < TOLERANCE[dtype], (kind, m)
 
 
-@pytest.mark.parametrize("m", [2, 5, 33])
+@pytest.mark.parametrize("m", [2, 5] if EMULATED else [2, 5, 33])
 @pytest.mark.parametrize("kind", [rb.FullRankRls, rb.JioRls, rb.MswfRls, rb.Avf, rb.Smi])
 def test_long_runs_match_the_closed_form(path, kind, m):
     # 6,000 snapshots at α = 0.99 is past the point where the paper's P̄, taken literally, has blown up.

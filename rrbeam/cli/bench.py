@@ -1,0 +1,67 @@
+"""`rrbeam bench`"""
+
+from typing import Annotated
+
+import typer
+
+from .. import _checks as check
+from ..beamformers import ALGORITHMS
+from ._output import JsonFlag, print_json, print_rows, progress, si
+
+
+def command(
+    elements: Annotated[
+        int, typer.Option("--elements", "--channels", "-m", metavar="M", help="How many channels you have.")
+    ] = 4,
+    rank: Annotated[int | None, typer.Option(metavar="D", help="For the reduced-rank ones (4).")] = None,
+    sample_rate: Annotated[
+        float | None, typer.Option(metavar="HZ", help="Show the headroom at this rate.")
+    ] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Measure the sample rate that each algorithm sustains on one core of this machine."""
+    from ..analysis.throughput import UPDATE_EVERY, sustained_rate
+
+    check.integer("--elements", elements, 2, check.MAX_ELEMENTS)
+    if rank is not None:
+        check.integer("--rank", rank, 1, elements)
+    if sample_rate is not None:
+        check.positive("--sample-rate", sample_rate)
+    results = []
+    with progress("measurements", 2 * len(ALGORITHMS)) as advance:
+        for algorithm in ALGORITHMS:
+            for precision, dtype in (("single", "complex64"), ("double", "complex128")):
+                rate, kernel = sustained_rate(algorithm, elements, rank, dtype)
+                results.append(
+                    {
+                        "algorithm": algorithm,
+                        "precision": precision,
+                        "kernel": kernel,
+                        "snapshots_per_second": rate,
+                    }
+                )
+                advance(1)
+    if json:
+        from .._kernels import KERNEL
+
+        print_json({"elements": elements, "kernel": KERNEL, "update_every": UPDATE_EVERY, "results": results})
+        return
+    rows = [["algorithm", "single", "double", "kernel"]]
+    for single, double in zip(results[::2], results[1::2], strict=True):
+        cells = [_cell(float(result["snapshots_per_second"]), sample_rate) for result in (single, double)]  # type: ignore[arg-type]
+        rows.append(
+            [
+                str(single["algorithm"]),
+                *cells,
+                "/".join(dict.fromkeys(str(r["kernel"]) for r in (single, double))),
+            ]
+        )
+    print(f"Sustained sample rate at {elements} channels, on one core")
+    print_rows(rows, "<>>")
+    print(
+        f"robust and smi refresh every {UPDATE_EVERY:,} snapshots. Reading and writing samples costs extra."
+    )
+
+
+def _cell(rate: float, needed: float | None) -> str:
+    return si(float(f"{rate:.3g}"), "S/s") + ("" if needed is None else f" ({rate / needed:.1f}×)")

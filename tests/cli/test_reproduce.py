@@ -1,0 +1,43 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+
+from rrbeam.cli import main
+
+
+def run(*arguments):
+    with pytest.raises(SystemExit) as stop:
+        main(["reproduce", *map(str, arguments)])
+    return stop.value.code
+
+
+def table(path):
+    head, *rows = csv.reader(path.read_text().splitlines())
+    return dict(zip(head, np.array(rows, float).T, strict=True))
+
+
+def test_every_figure_from_one_command(tmp_path):
+    assert run("all", "--runs", 3, "--output", tmp_path) == 0
+    for number in range(3, 9):
+        assert (tmp_path / f"fig{number}.png").read_bytes().startswith(b"\x89PNG")
+    assert table(tmp_path / "fig3.csv")["full-rank SG additions"][0] == 13
+    for number, optimum in ((5, 30.05), (6, 30.05), (7, 25.8), (8, 25.8)):
+        curves = table(tmp_path / f"fig{number}.csv")
+        assert curves["optimum"] == pytest.approx(optimum, abs=0.1)
+        assert curves["delay-and-sum"][-1] < optimum - 1 < curves["Robust (ours)"][-1]
+        if number != 7:
+            assert curves["JIO-RLS"] == pytest.approx(curves["full-rank RLS"])
+    record = json.loads((tmp_path / "fig6.json").read_text())
+    assert record["chosen"]["JIO-SG"]["step_s"] in record["search"]["grids"]["step_s"][1:-1]
+    assert record["search"]["first_seed"] >= record["runs"]
+
+
+def test_wrong_calls(tmp_path, capsys):
+    assert run("fig9", "--output", tmp_path) == 2
+    assert "fig3, fig4" in capsys.readouterr().err
+    (tmp_path / "fig3.csv").write_text("mine")
+    assert run("fig3", "--output", tmp_path) == 2
+    assert (tmp_path / "fig3.csv").read_text() == "mine"
+    assert run("fig3", "--output", tmp_path, "--force") == 0
