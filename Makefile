@@ -55,6 +55,6 @@ $(BIN)/pip:
 .venv/%.stamp: $(BUILD_INPUTS) | $(BIN)/pip
 	@echo "Installing rrbeam[$*] into .venv and building the kernels. The first time takes a minute or two." >&2
 	@$(BIN)/pip install -q --disable-pip-version-check "setuptools>=77" "Cython>=3.1" >&2
-	@$(BIN)/pip install -q --disable-pip-version-check --no-build-isolation -e ".[$*]" >&2
+	@PYTHONWARNINGS=ignore $(BIN)/pip install -q --disable-pip-version-check --no-build-isolation -e ".[$*]" >&2
 	@$(BIN)/python -m compileall -q rrbeam
 	@touch $@

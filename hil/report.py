@@ -52,7 +52,7 @@ class Report:
         self._folder.mkdir(parents=True, exist_ok=True)
         (self._folder / "report.html").write_text("\n".join([page, *sections, ""]), encoding="utf-8")
 
-    def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
+    def pytest_terminal_summary(self, terminalreporter: "pytest.TerminalReporter") -> None:
         if self._results:
             terminalreporter.write_sep("-", f"bench report: {self._folder / 'report.html'}")
 

@@ -1,22 +1,17 @@
+import functools
 import json
 
 import numpy as np
 import pytest
 
 import rrbeam as rb
-from rrbeam.cli import main
 from rrbeam.sinks import open_sink
 from tests.sources.files.forms import CAPTURE, FORMS, kraken_frame
 
 
 @pytest.fixture
-def info(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as ended:
-            main(["info", *map(str, arguments)])
-        return (ended.value.code, *capsys.readouterr())
-
-    return run
+def info(rrbeam):
+    return functools.partial(rrbeam, "info")
 
 
 @pytest.mark.parametrize("form", ["sigmf_pair", "iio_readdev", "gnu_radio", "npz_one_variable_a_channel"])

@@ -4,22 +4,14 @@ import json
 import numpy as np
 import pytest
 
-from rrbeam.cli import main
-
-
-def run(*arguments):
-    with pytest.raises(SystemExit) as stop:
-        main(["reproduce", *map(str, arguments)])
-    return stop.value.code
-
 
 def table(path):
     head, *rows = csv.reader(path.read_text().splitlines())
     return dict(zip(head, np.array(rows, float).T, strict=True))
 
 
-def test_every_figure_from_one_command(tmp_path):
-    assert run("all", "--runs", 3, "--output", tmp_path) == 0
+def test_every_figure_from_one_command(rrbeam, tmp_path):
+    assert rrbeam("reproduce", "all", "--runs", 3, "--output", tmp_path).status == 0
     for number in range(3, 9):
         assert (tmp_path / f"fig{number}.png").read_bytes().startswith(b"\x89PNG")
     assert table(tmp_path / "fig3.csv")["full-rank SG additions"][0] == 13
@@ -34,10 +26,10 @@ def test_every_figure_from_one_command(tmp_path):
     assert record["search"]["first_seed"] >= record["runs"]
 
 
-def test_wrong_calls(tmp_path, capsys):
-    assert run("fig9", "--output", tmp_path) == 2
-    assert "fig3, fig4" in capsys.readouterr().err
+def test_wrong_calls(rrbeam, tmp_path):
+    status, _, err = rrbeam("reproduce", "fig9", "--output", tmp_path)
+    assert status == 2 and "fig3, fig4" in err
     (tmp_path / "fig3.csv").write_text("mine")
-    assert run("fig3", "--output", tmp_path) == 2
+    assert rrbeam("reproduce", "fig3", "--output", tmp_path).status == 2
     assert (tmp_path / "fig3.csv").read_text() == "mine"
-    assert run("fig3", "--output", tmp_path, "--force") == 0
+    assert rrbeam("reproduce", "fig3", "--output", tmp_path, "--force").status == 0
