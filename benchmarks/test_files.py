@@ -15,8 +15,26 @@ RAW = ["--datatype", "ci16_le", "--channels", "4"]
 ONE_THREAD = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 FORGETTING, LOADING = 0.9995, 1e-4
 
-#: The same job in single precision: reused buffers, and BLAS on each block between two updates.
-NUMPY_SCRIPT = """
+#: The same job in single precision, as one would first write it.
+PLAIN_SCRIPT = """
+import sys
+import numpy as np
+
+source, output, every, forgetting, loading = *sys.argv[1:3], int(sys.argv[3]), *map(float, sys.argv[4:])
+a = np.exp(1j * np.pi * np.arange(4) * np.sin(np.radians(10)))
+taper = (forgetting ** np.arange(every - 1, -1, -1.0)[:, None]).astype(np.float32)
+R, w = np.zeros((4, 4), complex), (a / 4).astype(np.complex64)
+with open(source, "rb") as given, open(output, "wb") as out:
+    while len(counts := np.fromfile(given, "<i2", 8 * every)):
+        x = (counts.astype(np.float32) / 32768).view(np.complex64).reshape(-1, 4)
+        (x @ w.conj()).tofile(out)
+        R = forgetting**every * R + x.T @ (taper * x.conj())
+        v = np.linalg.solve(R + loading * R.trace().real / 4 * np.eye(4), a)
+        w = (v / np.vdot(a, v)).astype(np.complex64)
+"""
+
+#: And tuned: no allocation, one pass for the taper and the conjugate, and batches of short blocks.
+TUNED_SCRIPT = """
 import sys
 import numpy as np
 
@@ -71,17 +89,19 @@ def write_noise(file, size, dtype):
         file.write(piece[: size - start])
 
 
+@pytest.mark.parametrize("script", [PLAIN_SCRIPT, TUNED_SCRIPT], ids=["plain", "tuned"])
 @pytest.mark.parametrize("update_every", [256, 16384])
-def test_smi_on_an_int16_file_against_a_numpy_script(update_every, benchmark, folder):
+def test_smi_on_an_int16_file_against_a_numpy_script(update_every, script, benchmark, folder):
     source, ours, theirs = folder / "x.bin", folder / "ours.cf32", folder / "theirs.cf32"
     with source.open("wb") as file:
-        write_noise(file, 1 << (28 if update_every == 256 else 30), "<i2")
+        write_noise(file, 1 << (29 if update_every == 256 else 31), "<i2")
+    # Old outputs go first, since the file system charges for replacing one.
     settings = ["--update-every", update_every, "--forgetting", FORGETTING, "--loading", LOADING]
     ratio = speedup(
         benchmark,
-        lambda: call(*RUN, source, *RAW, *settings, "--output", ours, "--force"),
-        lambda: call(sys.executable, "-c", NUMPY_SCRIPT, source, theirs, update_every, FORGETTING, LOADING),
-        rounds=2,
+        lambda: (ours.unlink(True), call(*RUN, source, *RAW, *settings, "--output", ours)),
+        lambda: (theirs.unlink(True), call(sys.executable, "-c", script, source, theirs, *settings[1::2])),
+        rounds=3,
     )
     mine, peer = (np.memmap(path, np.complex64, "r")[-100_000:] for path in (ours, theirs))
     assert np.linalg.norm(mine - peer) < 1e-2 * np.linalg.norm(peer)

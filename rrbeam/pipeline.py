@@ -1,5 +1,6 @@
 """Moves a source into a sink in bounded memory."""
 
+import os
 import threading
 from collections.abc import Callable
 from typing import Protocol
@@ -11,6 +12,8 @@ from .sources.base import Event, Source
 
 #: Samples in a block, over all channels: small enough to stay in the L2 cache between stages.
 BLOCK_SAMPLES = 1 << 16
+#: A recording with more blocks than this is worth a second thread.
+LONG_BLOCKS = 64
 
 #: Sees each block, what was made of it, and its events. The arrays are reused afterwards.
 Observer = Callable[[Complex, Complex, list[Event]], None]
@@ -20,6 +23,10 @@ class Writer(Protocol):
     def write(self, samples: Complex) -> None: ...
 
     def mark(self, event: Event) -> None: ...
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def pump(
@@ -34,21 +41,85 @@ def pump(
     """Pass blocks through `process` to `sink` until the end, `limit` snapshots, or `stop`.
 
     Returns the number of snapshots moved. The caller closes the source and the sink.
+
+    On a long recording, two threads take alternate blocks, so that one reads or writes while the other
+    beamforms. Each stage still sees the blocks in order and one at a time. A `process` that reuses its
+    output must keep one for each thread.
     """
-    buffer = np.empty((max(BLOCK_SAMPLES // source.channels, 1), source.channels), source.dtype)
-    done = 0
-    while (limit is None or done < limit) and not (stop and stop.is_set()):
-        block = buffer if limit is None else buffer[: limit - done]
-        block = block[: source.read_into(block)]
-        if not len(block):
-            break
-        result = block if process is None else process(block)
-        events = source.take_events()
-        if sink is not None:
-            sink.write(result)
-            for event in events:
-                sink.mark(event)
-        done += len(block)
-        if observe is not None:
-            observe(block, result, events)
-    return done
+    size = max(BLOCK_SAMPLES // source.channels, 1)
+    shared = process and not source.live and (source.length or 0) > LONG_BLOCKS * size and usable_cores() > 1
+    # Larger blocks make the hand-overs between threads rarer.
+    relay = _Relay(source, process, sink, limit, observe, stop, 2 * size if shared else size)
+    helper = threading.Thread(target=relay.run, daemon=True) if shared else None
+    if helper:
+        helper.start()
+    relay.run()
+    if helper:
+        helper.join()
+    if relay.failures:
+        raise relay.failures[min(relay.failures)]
+    return relay.done
+
+
+class _Relay:
+    def __init__(
+        self,
+        source: Source,
+        process: Callable[[Complex], Complex] | None,
+        sink: Writer | None,
+        limit: int | None,
+        observe: Observer | None,
+        stop: threading.Event | None,
+        size: int,
+    ) -> None:
+        self._source, self._process, self._sink = source, process, sink
+        self._limit, self._observe, self._stop = limit, observe, stop
+        self._size = size
+        self.done = 0
+        #: By the first snapshot of the block that failed. Earlier blocks are still finished.
+        self.failures: dict[int, BaseException] = {}
+        self._taken = 0
+        self._locks = [threading.Lock() for _ in ("read", "process", "write")]
+
+    def run(self) -> None:
+        buffer = np.empty((self._size, self._source.channels), self._source.dtype)
+        while self._move(buffer):
+            pass
+
+    def _move(self, buffer: Complex) -> bool:
+        """One block through every stage. Taking the next lock before leaving the last keeps the order."""
+        self._locks[0].acquire()
+        stage, first = 0, self._taken
+
+        def advance() -> bool:
+            nonlocal stage
+            self._locks[stage + 1].acquire()
+            stage += 1
+            self._locks[stage - 1].release()
+            return not any(start < first for start in list(self.failures))
+
+        try:
+            if self.failures or first == self._limit or (self._stop and self._stop.is_set()):
+                return False
+            block = buffer if self._limit is None else buffer[: self._limit - first]
+            block = block[: self._source.read_into(block)]
+            self._taken += len(block)
+            events = self._source.take_events()
+            if not len(block) or not advance():
+                return False
+            result = block if self._process is None else self._process(block)
+            if not advance():
+                return False
+            if self._sink is not None:
+                self._sink.write(result)
+                for event in events:
+                    self._sink.mark(event)
+            self.done += len(block)
+            if self._observe is not None:
+                self._observe(block, result, events)
+            return True
+        except BaseException as error:
+            self.failures[first] = error
+            return False
+        finally:
+            self._locks[stage].release()

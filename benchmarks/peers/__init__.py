@@ -36,8 +36,8 @@ def _compile(source: Path, *flags: str) -> Path:
 
 @functools.cache
 def _openblas() -> Any:
-    library = _compile(HERE / "openblas.pyx", f"-I{sysconfig.get_path('include')}")
-    spec = importlib.util.spec_from_file_location("openblas", library)
+    library = _compile(HERE / "blas_rls.pyx", f"-I{sysconfig.get_path('include')}")
+    spec = importlib.util.spec_from_file_location("blas_rls", library)
     assert spec and spec.loader
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)

@@ -1,5 +1,6 @@
 """Runs a beamformer while keeping, in bounded memory, what a report of the run needs."""
 
+import threading
 import time
 
 import numpy as np
@@ -30,24 +31,25 @@ class History:
         self._curves = curves
         self._has_truth = source._scene_weights(beamformer.weights) is not None
         self._due = 1 if curves and self._has_truth else 1 << 62
-        self._out = np.empty(0, beamformer.dtype)
+        self._outputs: dict[int, Complex] = {}  # by thread
 
     def process(self, block: Complex) -> Complex:
-        if len(self._out) < len(block):
-            self._out = np.empty(len(block), self._out.dtype)
+        out = self._outputs.get(threading.get_ident())
+        if out is None or len(out) < len(block):
+            out = self._outputs[threading.get_ident()] = np.empty(len(block), self.beamformer.dtype)
         first, done = self.snapshots, 0
         while done < len(block):
             part = slice(done, min(len(block), self._due - first))
             start = time.perf_counter()
-            self.beamformer.process(block[part], out=self._out[part], adapt=self._adapt)
+            self.beamformer.process(block[part], out=out[part], adapt=self._adapt)
             self.seconds += time.perf_counter() - start
             done = part.stop
             self.snapshots = first + done
             if self.snapshots == self._due:
                 self._note_sinr()
         if self._curves and not self._has_truth:
-            self._note_energy(first, block, self._out[:done])
-        return self._out[:done]
+            self._note_energy(first, block, out[:done])
+        return out[:done]
 
     def _note_sinr(self) -> None:
         scene, at = self.source.scene, self.snapshots - 1

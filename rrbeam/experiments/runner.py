@@ -1,7 +1,6 @@
 """Repeats a seeded trial on any executor, with the same result on each."""
 
 import contextlib
-import os
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
@@ -14,6 +13,7 @@ from .. import _checks as check
 from .._checks import Complex, Real
 from ..beamformers import Beamformer
 from ..errors import UsageError
+from ..pipeline import usable_cores
 from ..scene import Scene
 from ..sources.synthetic import SceneSource
 
@@ -90,7 +90,7 @@ def stationary_stretches(scene: Scene, checkpoints: Sequence[int]) -> Iterator[t
 
 
 def all_cores(processes: bool = True) -> Executor:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cores = usable_cores()
     return ProcessPoolExecutor(cores, initializer=_start_worker) if processes else ThreadPoolExecutor(cores)
 
 

@@ -5,7 +5,6 @@ import ctypes
 import ctypes.util
 import functools
 import importlib
-import importlib.metadata
 import os
 from types import ModuleType
 
@@ -31,9 +30,11 @@ def load() -> tuple[ModuleType, ModuleType]:
 
 
 def package_version(name: str) -> str | None:
+    from importlib import metadata  # Slow to load, and every command imports this module.
+
     try:
-        return importlib.metadata.version(name)
-    except importlib.metadata.PackageNotFoundError:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
         return None
 
 
