@@ -47,13 +47,13 @@ def test_jio_rls_against_openblas(benchmark, m, dtype, least):
 
 @pytest.mark.parametrize(("dtype", "least"), [("complex128", 5), ("complex64", 8)])
 def test_jio_rls_against_openblas_in_the_geometric_mean(benchmark, dtype, least):
-    pairs = [(job("jio-rls", m, dtype, 2048), openblas_job(m, dtype, 2048)) for m in (8, 16, 32, 64)]
-    rounds = []
-    benchmark.pedantic(
-        lambda: rounds.append([[seconds(side) for side in pair] for pair in pairs]), rounds=100
-    )
-    ours, theirs = np.min(rounds, axis=0).T
-    ratio = benchmark.extra_info["speedup"] = np.exp(np.mean(np.log(theirs / ours)))
+    def ratio_at(m):
+        ours, theirs = job("jio-rls", m, dtype, 2048), openblas_job(m, dtype, 2048)
+        fastest = np.min([(seconds(ours), seconds(theirs)) for _ in range(12800 // m)], axis=0)
+        return fastest[1] / fastest[0]
+
+    ratios = benchmark.pedantic(lambda: [ratio_at(m) for m in (8, 16, 32, 64)])
+    ratio = benchmark.extra_info["speedup"] = np.exp(np.mean(np.log(ratios)))
     assert ratio >= least
 
 

@@ -13,11 +13,15 @@ def seconds(job: Job) -> float:
     return time.perf_counter() - start
 
 
-def speedup(benchmark: Any, ours: Job, theirs: Job, *, rounds: int = 30) -> float:
-    """How many times as fast `ours` is. `benchmark`, pytest-benchmark's fixture, records it."""
+def speedup(benchmark: Any, ours: Job, theirs: Job, *, rounds: int = 30, tidy: Job = lambda: None) -> float:
+    """How many times as fast `ours` is. `benchmark`, pytest-benchmark's fixture, records it.
+
+    `tidy` runs before each round, untimed.
+    """
     peer: list[float] = []
 
     def run_peer() -> None:
+        tidy()
         peer.append(seconds(theirs))
 
     benchmark.pedantic(ours, setup=run_peer, rounds=rounds)

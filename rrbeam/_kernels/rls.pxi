@@ -70,7 +70,7 @@ cdef class FullRankRls(Adaptive):
         self.d = <real *>self.numbers("d", "real", m)
         self.d_start = <real *>self.numbers("d_start", "real", m)
 
-        self.chunk = CHUNK
+        self.chunk = CHUNK if m * sizeof(real) < 256 else CHUNK // 2  # to stay in the cache
         self.energy = <real *>self.scratch(self.chunk * sizeof(real))
         self.samples = <cplx *>self.scratch(m * PITCH * sizeof(cplx))
         self.growth = <real *>self.scratch((PITCH + LANES) * sizeof(real)) + LANES
@@ -250,8 +250,9 @@ cdef inline bint update_group(
         f = c_pass(work[1].x, r[0])
         beta = v_pass(grown, betas[t])
         grown = v_mul_add(beta, d, c_power(f))
-        pull = c_scale(f, v_div(d, grown))
-        d = v_min(v_mul(v_mul(d, v_load(growth + t)), v_div(beta, grown)), ceiling)
+        d = v_div(d, grown)
+        pull = c_scale(f, d)
+        d = v_min(v_mul(d, v_mul(beta, v_load(growth + t))), ceiling)
         worst = v_add(worst, grown)
         if not last:
             betas[t + 1 - LANES] = v_lane0(grown)

@@ -1,6 +1,6 @@
 """The default beamformer. Its estimator is in rrbeam/estimation, and docs/robust.md explains it."""
 
-from typing import TYPE_CHECKING
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -11,14 +11,13 @@ from .._kernels.subspace import Subspace
 from ..array import Array
 from ..constraints import Constraints
 from ..errors import UsageError
+from ..estimation.design import Designer, Report
+from ..estimation.manifold import Sighting
 from .block import BLOCK_FORGETTING, UPDATE_EVERY, BlockBeamformer
-
-if TYPE_CHECKING:
-    from ..estimation.design import Designer, Report
-    from ..estimation.manifold import Sighting
 
 #: Fewer snapshots cannot tell an emitter from noise, so the weights stay delay-and-sum's.
 LEAST_SNAPSHOTS = 3
+SETTLED = 1024
 #: Shares of the median channel's power, and of its power above the noise, under which a channel is dead.
 SILENT, DEAF = 1e-6, 0.03
 #: Meeting the constraint after a corrected look may raise the signal's gain by this much at most.
@@ -67,7 +66,7 @@ class Robust(BlockBeamformer):
         return self._report().look
 
     @property
-    def emitters(self) -> "list[Sighting]":
+    def emitters(self) -> list[Sighting]:
         """Each has `azimuth`, `elevation`, `snr_db` and `wanted`. Empty without `array`."""
         return self._report().emitters
 
@@ -76,13 +75,19 @@ class Robust(BlockBeamformer):
         """The share of the emitters' power that the array, or else the steering vector, does not explain."""
         return self._report().misfit
 
-    def _report(self) -> "Report":
+    def _report(self) -> Report:
         with self._exclusive():
             covariance = self._covariance()
             if covariance is None:
                 covariance = np.eye(self._elements, dtype=complex)
             designer, subspace, _ = self._analyse(covariance, self._constraints)
             return designer.report(subspace)
+
+    def _on_pause(self) -> None:
+        # From here on, twice the snapshots improves the weights too little to pay for a refresh.
+        if SETTLED <= (seen := self._kernel.seen) < self._options["update_every"]:
+            self._kernel.due = min(8 * seen, self._options["update_every"])
+        self._refresh()
 
     def _design(self, covariance: Complex, constraints: Constraints) -> Complex:
         if self._effective_snapshots() < LEAST_SNAPSHOTS:
@@ -95,9 +100,9 @@ class Robust(BlockBeamformer):
         trusted = (
             subspace.snapshots >= self._elements and subspace.noise > 2 * self._precision * subspace.values[0]
         )
-        if not (0 < abs(response) < np.inf and np.isfinite(found).all()):
+        if not 0 < abs(response) < math.inf:
             return constraints._quiescent
-        length = np.linalg.norm(constraints._steering[live]) / np.sqrt(subspace.size)
+        length = designer.scale
         magnitude = max(abs(response), 1 / MOST_GAIN if trusted else 1e-4)
         weights = np.zeros(self._elements, complex)
         weights[live] = found * (abs(response) / response / magnitude / length)
@@ -105,10 +110,8 @@ class Robust(BlockBeamformer):
 
     def _analyse(
         self, covariance: Complex, constraints: Constraints
-    ) -> "tuple[Designer, Subspace, np.ndarray]":
+    ) -> tuple[Designer, Subspace, np.ndarray]:
         """The designer and the subspace of the live channels, and which those are."""
-        from ..estimation.design import Designer
-
         array, steering = self._options["array"], constraints._steering
         subspace = Subspace(covariance, self._effective_snapshots(), self._precision)
         live = _live_channels(covariance, subspace, steering, array is not None)

@@ -37,7 +37,8 @@ class Designer:
         tolerance: float,
         direction: tuple[float, float] | None,
     ) -> None:
-        self.steering = steering * (math.sqrt(len(steering)) / np.linalg.norm(steering))
+        self.scale = float(np.linalg.norm(steering)) / math.sqrt(len(steering))
+        self.steering = steering / self.scale
         self._look = None
         if positions is not None and np.ptp(positions, axis=0).max() > 1e-6:
             self._look = Look(Manifold(positions), self.steering, tolerance, direction)

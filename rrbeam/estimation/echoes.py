@@ -23,12 +23,14 @@ def fit_echoes(
     freedom that the fit left unused, and the number of echoes.
     """
     size, spare = subspace.size, subspace.size - subspace.count
+    if spare < 3:
+        return
     noise = subspace.adjoint[subspace.count :]
     points = look[None].copy()
     direct = manifold.vectors(points)[:, 0]
     residual = noise @ direct
     start = np.vdot(residual, residual).real
-    if spare < 3 or start > 0.95 * size:
+    if start > 0.95 * size:
         return
     # What is in the main lobe is not an echo, and what is already an emitter explains nothing.
     apart = abs(direct.conj() @ manifold.table) < 0.5 * size

@@ -80,11 +80,13 @@ class Look:
         if peaks is None:
             return best
         distances = ((peaks.points - self.centre) ** 2).sum(axis=1)
-        nearest = np.argsort(distances)[:2].tolist()
+        nearest = distances.argsort()[:2].tolist()
         accounts = [best, *self._at_peaks(subspace, peaks, nearest, window[:, self._middle])]
         if subspace.count > 1:
             accounts += self._beside(subspace, peaks.coordinates[:, nearest[0]], window)
         best = max(accounts, key=_score)
+        if subspace.count == subspace.size - 1:  # One eigenvector of noise cannot test a sum of directions.
+            return best
         if best.point is None or best.score < CERTAIN / 2 or best.error > 0.06:
             best = max([best, *self._with_echoes(subspace)], key=_score)
         if best.point is None and best.score < 0:
@@ -96,7 +98,7 @@ class Look:
         top = evidence.max()
         odds = np.exp(evidence - top + self._log_prior)
         total = odds.sum()
-        anywhere = top + math.log(np.exp(evidence - top).mean())
+        anywhere = top + math.log(np.exp(evidence - top).sum() / len(evidence))
         score = top + math.log(total) - _surplus(anywhere)
         odds /= total
         point = odds @ self._points if score > CERTAIN / 2 else None
@@ -178,7 +180,7 @@ class Look:
         count, size = subspace.count, subspace.size
         plane = np.flatnonzero(peaks.residuals[:count] < CLEAN * size)
         clean, known = peaks.coordinates[:, plane], len(plane)
-        if known == count or size - count < 2:
+        if known == count:
             return None
         # Two emitters too close to tell apart leave a vector's derivative among the eigenvectors instead.
         slopes = self.manifold.vectors(peaks.points[plane])[:, :, None] * self.manifold.phases[:, None]

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._checks import Complex, Real, decibels
 from .._kernels.subspace import Subspace
@@ -103,15 +102,16 @@ class Manifold:
         count, size = subspace.count, subspace.size
         height = np.zeros(len(self.grid) + 1)
         height[:-1] = (abs(subspace.adjoint[:count] @ self.table) ** 2).sum(axis=0)
-        found: NDArray[np.intp] = np.flatnonzero(height[:-1] >= height[self._neighbours].max(axis=0))
-        found = found[np.argsort(-height[found])[: min(4 * count + spare, MOST_PEAKS)]]
-        points = self.grid[found]
+        (found,) = (height[:-1] >= height[self._neighbours].max(axis=0)).nonzero()
+        points = self.grid[found[(-height[found]).argsort()[: min(4 * count + spare, MOST_PEAKS)]]]
         subspace.descend(points, self.phases, self.gains, self.step)
         coordinates = subspace.adjoint @ self.vectors(points)
         residuals = (abs(coordinates[count:]) ** 2).sum(axis=0)
+        if len(points) == 1:
+            return Peaks(points, coordinates, residuals)
         same = (abs(coordinates.conj().T @ coordinates) > 0.999 * size).tolist()
         kept: list[int] = []
-        for index in np.argsort(((points - centre) ** 2).sum(axis=1)).tolist():
+        for index in ((points - centre) ** 2).sum(axis=1).argsort().tolist():
             if not any(same[index][other] for other in kept):
                 kept.append(index)
         kept = sorted(kept, key=residuals.__getitem__)[: count + 3]
