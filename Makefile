@@ -18,7 +18,7 @@ test: .venv/dev.stamp
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --exclude '*.md' .
-	$(BIN)/cython-lint $(wildcard $(addprefix rrbeam/_kernels/*,.pyx .pxi .pxd) benchmarks/peers/*.pyx)
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(wildcard $(addprefix rrbeam/_kernels/*,.pyx .pxi .pxd) benchmarks/peers/*.pyx)
 	$(BIN)/mypy
 
 test-arm: .venv/dev.stamp

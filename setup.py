@@ -71,7 +71,7 @@ class BuildKernels(build_ext):
                 stub.write_text(text)
         if self.editable_mode:  # pip would start afresh in a temporary folder at every `make`.
             self.build_lib, self.build_temp = "build/editable/lib", "build/editable/temp"
-        self.parallel = self.parallel or min(os.cpu_count() or 1, 4)
+        self.parallel = min(os.cpu_count() or 1, 4)
         super().run()
 
 

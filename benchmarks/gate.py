@@ -91,15 +91,11 @@ def main() -> None:
     baseline = json.loads(path.read_text())
     problems = regressions(counts, baseline["instructions"])
     if problems and baseline["compiler"] != compiler:
-        problems.append(
-            f"The baseline is from {baseline['compiler']}, not {compiler}: make one before your change."
-        )
+        problems.append(f"The baseline is from {baseline['compiler']}, not {compiler}: make a new one.")
     if problems := problems + (weak_vectors(counts) if options.machine == "aarch64" else []):
         sys.exit("\n".join(problems))
     worst = max(now / baseline["instructions"][name] for name, now in counts.items())
-    print(
-        f"{len(counts)} instruction counts on {options.machine} hold; the worst is at {worst:.1%} of its baseline"
-    )
+    print(f"{len(counts)} counts on {options.machine} hold, at up to {worst:.1%} of the baseline")
 
 
 if __name__ == "__main__":

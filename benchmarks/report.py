@@ -132,7 +132,7 @@ def main(path: Path) -> None:
         for each in run["benchmarks"]
         if (info := each["extra_info"]) and "nanoseconds_per_snapshot" not in info
     ]
-    parts = [f"# rrbeam benchmarks\n\n{run['machine_info']['cpu'].get('brand_raw', '')}, one thread."]
+    parts = ["# rrbeam benchmarks", f"{run['machine_info']['cpu'].get('brand_raw', '')}, one thread."]
     if results:
         draw(results, path.with_name("table-one.png"))
         peaks = {
@@ -144,8 +144,8 @@ def main(path: Path) -> None:
             "FMA peak: " + ", ".join(f"{rate:.0f} GFLOP/s in {name}" for name, rate in peaks.items()) + ".",
             "![Measured time over Table I](table-one.png)",
             f"## Against Table I, at M = 32 and D = {RANK}",
-            f"Pairs are double / single. Growth is the power of M, fitted from M = {FIT_FROM}. The share of the peak "
-            "counts our own multiply-adds.",
+            f"Pairs are double / single. Growth is the power of M, fitted from M = {FIT_FROM}. "
+            "The share of the peak counts our own multiply-adds.",
             against_table_one(results),
             f"## Nanoseconds a snapshot, at D = {RANK}",
             time_table(results),

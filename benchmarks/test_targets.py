@@ -130,7 +130,7 @@ def test_the_overhead_of_a_one_snapshot_call(benchmark, algorithm):
 
 def test_import_time(benchmark):
     """Up to the first use of a beamformer, since parts of the package load lazily."""
-    code = "import time, numpy; t = time.perf_counter(); import rrbeam; rrbeam.JioRls; print(time.perf_counter() - t)"
+    code = "import numpy; from time import *; t = time(); import rrbeam; rrbeam.JioRls; print(time() - t)"
     times = []
     benchmark.pedantic(
         lambda: times.append(float(subprocess.check_output([sys.executable, "-c", code]))), rounds=15

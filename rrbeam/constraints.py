@@ -119,7 +119,7 @@ def as_constraints(steering: "ArrayLike | Constraints") -> Constraints:
         vector = vector.ravel()
     if vector.ndim != 1 or not len(vector):
         raise UsageError(
-            f"the steering vector must have shape (M,), not {vector.shape}; for several, use Constraints(C, f)"
+            f"the steering vector must have shape (M,), not {vector.shape}; for several, use Constraints"
         )
     made = Constraints.__new__(Constraints)
     made._set(vector[:, None], np.ones(1, complex), ["the steering vector"])

@@ -214,7 +214,7 @@ class Scene:
     def _interferer_vectors(self, at: int) -> Complex:
         first = int(self.signal is not None)
         columns = [self._response(k, at) for k, e in enumerate(self.interferers, first) if e.active(at)]
-        return np.array(columns or [np.zeros(len(self.array))], complex).T
+        return np.array(columns or [np.zeros(len(self.array), complex)]).T
 
 
 def _tuple_of(name: str, items: object, kind: type) -> tuple[Any, ...]:

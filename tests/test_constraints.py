@@ -83,8 +83,14 @@ def test_nulls_and_derivatives(array, order):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: rb.Constraints(np.c_[C, C[:, 0] - 2 * C[:, 2]], [1, 0, 0, 0]), "column 3 of C follows from column 0 of C and column 2 of C"),
-        (lambda: rb.Constraints.toward(ARRAY, 20, nulls=[-5, 160]), "the null at 160° follows from the look at 20°;"),
+        (
+            lambda: rb.Constraints(np.c_[C, C[:, 0] - 2 * C[:, 2]], [1, 0, 0, 0]),
+            "column 3 of C follows from column 0 of C and column 2 of C",
+        ),
+        (
+            lambda: rb.Constraints.toward(ARRAY, 20, nulls=[-5, 160]),
+            "the null at 160° follows from the look at 20°;",
+        ),
         (lambda: rb.Constraints.toward(ARRAY, 90, derivatives=1), "derivative 1 is zero"),
         (lambda: rb.Constraints.toward(rb.Array.ula(2), 0, nulls=[20, 40]), "3 constraints are too many"),
         (lambda: rb.Constraints(C.T, F), "C looks transposed"),
@@ -92,7 +98,7 @@ def test_nulls_and_derivatives(array, order):
         (lambda: rb.JioSg([0, 1], start="paper"), "start='paper'"),
         (lambda: rb.JioSg(rb.Constraints(C, F), start="paper", rank="auto"), "start='quiescent'"),
     ],
-)  # fmt: skip
+)
 def test_errors_name_the_constraints(make, message):
     with pytest.raises(rb.UsageError, match=message):
         make()

@@ -1,3 +1,6 @@
+from libc.limits cimport LLONG_MAX
+from libc.math cimport fabs, frexp, isfinite, ldexp
+
 # A recursion only ever sees finite snapshots, multiplied by a power of two that brings the first one
 # near 1. That is exact, and keeps every power inside the range of a float at any input scale.
 #
@@ -43,7 +46,7 @@ cdef class Adaptive(Kernel):
         return count
 
     cdef bint refresh(self) noexcept nogil:
-        """`seen` has reached `due`: move that on. False means that Python must act before the next snapshot."""
+        """`seen` has reached `due`: move that on. False pauses for Python before the next snapshot."""
         self.due = LLONG_MAX
         return True
 

@@ -1,3 +1,5 @@
+from libc.math cimport pow
+
 # Kernels whose weights hold still over many snapshots.
 
 cdef Py_ssize_t SOLVE_LIMIT = 48
@@ -82,7 +84,10 @@ cdef class Block(Adaptive):
 
     cdef bint refresh(self) noexcept nogil:
         cdef long long every = max(self.every, 1)
-        self.due = min(2 * self.seen + (not self.seen), every) if self.seen < every else (self.seen // every + 1) * every
+        if self.seen < every:
+            self.due = min(max(2 * self.seen, 1), every)
+        else:
+            self.due = (self.seen // every + 1) * every
         return False
 
     cdef void stage(self, const cplx *x, Py_ssize_t count, Py_ssize_t available) noexcept nogil:
@@ -102,7 +107,8 @@ cdef class Block(Adaptive):
         cdef const char *ahead = self.ahead
         cdef cvec output, r
         for j in range(m):  # What was staged beyond `count` may be NaN.
-            tile[j * depth + used - 1] = c_keep(tile[j * depth + used - 1], v_first(count - (used - 1) * LANES))
+            t = j * depth + used - 1
+            tile[t] = c_keep(tile[t], v_first(count - (used - 1) * LANES))
         for t in range(used):
             output = c_zero()
             weight = v_load(taper + t * LANES)

@@ -29,7 +29,12 @@ class Buffers:
         return self._allocate(size).ctypes.data
 
     def numbers(self, name: str, kind: str, count: int) -> int:
-        kinds = {"real": self._real, "complex": self._complex, "double": "f8", "double complex": "c16"}
+        kinds: dict[str, Any] = {
+            "real": self._real,
+            "complex": self._complex,
+            "double": "f8",
+            "double complex": "c16",
+        }
         dtype = np.dtype(kinds[kind])
         whole = self._allocate(count * dtype.itemsize)
         self._plain[name] = whole.view(dtype)[:count]

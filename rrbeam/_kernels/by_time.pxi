@@ -1,7 +1,11 @@
+from libc.string cimport memcpy
+
 # Reading snapshots with time along the lanes, so that even two channels fill a vector.
 
 
-cdef inline const cplx *whole_group(const cplx *x, Py_ssize_t rows, Py_ssize_t m, cplx *padded) noexcept nogil:
+cdef inline const cplx *whole_group(
+    const cplx *x, Py_ssize_t rows, Py_ssize_t m, cplx *padded
+) noexcept nogil:
     """LANES snapshots that are safe to read: these, or a copy with zeros after `rows`."""
     if rows >= LANES:
         return x
@@ -28,7 +32,8 @@ cdef inline Py_ssize_t load_channels(cvec *out, const cplx *x, Py_ssize_t first,
 
 
 cdef inline void stage_by_time(
-    Adaptive self, const cplx *x, Py_ssize_t count, Py_ssize_t m, real *tile, Py_ssize_t pitch, const int *place
+    Adaptive self, const cplx *x, Py_ssize_t count, Py_ssize_t m,
+    real *tile, Py_ssize_t pitch, const int *place
 ) noexcept nogil:
     """Scale snapshots into complex vectors, with `pitch` reals to a channel, and note their energies."""
     cdef Py_ssize_t t, i, j, loaded

@@ -1,3 +1,8 @@
+from cpython.buffer cimport PyBUF_FORMAT, PyObject_GetBuffer
+from libc.stdint cimport int16_t
+from libc.string cimport strcmp
+
+
 def scale_int16(raw, float factor, out, int limit):
     """See convert.py."""
     cdef Py_buffer source, target
@@ -8,7 +13,9 @@ def scale_int16(raw, float factor, out, int limit):
             if strcmp(source.format, b"h") or strcmp(target.format, b"f") or target.len != 2 * source.len:
                 raise ValueError("scale_int16 takes aligned int16 and float32 arrays of one size")
             with nogil:
-                clipped = scale_counts(<const int16_t *>source.buf, source.len // 2, factor, <float *>target.buf, limit)
+                clipped = scale_counts(
+                    <const int16_t *>source.buf, source.len // 2, factor, <float *>target.buf, limit
+                )
             return clipped
         finally:
             PyBuffer_Release(&target)

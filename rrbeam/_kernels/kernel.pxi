@@ -1,3 +1,12 @@
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_Release
+from cpython.exc cimport PyErr_CheckSignals, PyErr_Clear
+from libc.string cimport memset
+
+import numpy
+
+from .buffers import Buffers
+
+
 cdef extern from "Python.h":
     # Declared without `except`: a refusal only means that the caller must convert the array.
     int try_buffer "PyObject_GetBuffer" (object owner, Py_buffer *view, int flags)

@@ -1,3 +1,5 @@
+from libc.math cimport sqrt
+
 # MSWF-RLS and AVF: both keep R ← αR + rrᴴ with R(0) = I/δ, and rebuild their weights from it at every
 # snapshot. They work with the unit vector a/‖a‖; `unit` puts the length back.
 
@@ -83,7 +85,7 @@ cdef class Krylov(Ranked):
         for b in range(self.blocks):
             part = c_scale(r[b], v_all(self.boost))
             if SINGLE and self.forgetting > 0.9985:
-                # Over a long memory, rounding under a strong jammer would outgrow the noise. Kahan's sum does not.
+                # Kahan's sum: over a long memory, rounding under a strong jammer would outgrow the noise.
                 for j in range(m):
                     owed = c_conj_mul_add(lost[j], c_all(elements[j]), part)
                     total = c_add(R[j], owed)

@@ -1,17 +1,6 @@
 """Every recursion, written once. setup.py compiles this for each instruction set and precision."""
 
-from cpython.buffer cimport *  # no-cython-lint
-from cpython.exc cimport PyErr_CheckSignals, PyErr_Clear
-from libc.limits cimport LLONG_MAX
-from libc.math cimport INFINITY, fabs, frexp, isfinite, ldexp, pow, sqrt
-from libc.stdint cimport int16_t
-from libc.string cimport memcpy, memset, strcmp
-
 from .vector cimport *  # no-cython-lint
-
-import numpy
-
-from .buffers import Buffers
 
 include "kernel.pxi"    # A block of snapshots in, a block of outputs out
 include "adaptive.pxi"  # The guards that every adaptive algorithm shares

@@ -137,7 +137,7 @@ cdef class FullRankRls(Adaptive):
         return count - 1
 
     cdef bint update_one(self, cplx *y) noexcept nogil:
-        """A lone snapshot would leave most lanes idle, so it takes the columns one by one. False on overflow."""
+        """A lone snapshot would leave most lanes idle, so it takes the columns one by one."""
         cdef Py_ssize_t j, q, m = self.m
         cdef cplx *x = self.samples
         cdef cvec *group = self.L
@@ -162,7 +162,8 @@ cdef class FullRankRls(Adaptive):
         y[0] = z_mul(output_gain(self), f)
         if self.reduced_blocks:
             along = dot(self.a_bar, self.Pa_bar, self.reduced_blocks).re
-            settle_reduced(self, reduced_rls(self.Pa_bar, self.reduced_blocks, along, z_power(f) + floor, alpha))
+            along = reduced_rls(self.Pa_bar, self.reduced_blocks, along, z_power(f) + floor, alpha)
+            settle_reduced(self, along)
         return beta < HUGE
 
     cdef bint update_many(self, Py_ssize_t count, cplx *y) noexcept nogil:
@@ -299,7 +300,9 @@ cdef inline cplx output_gain(FullRankRls self) noexcept nogil:
     return z_make(self.output_scale(), 0)
 
 
-cdef inline real reduced_rls(cvec *Pa_bar, Py_ssize_t blocks, real along, real power, real alpha) noexcept nogil:
+cdef inline real reduced_rls(
+    cvec *Pa_bar, Py_ssize_t blocks, real along, real power, real alpha
+) noexcept nogil:
     """P̄ā ← P̄ā / (α + |x|² āᴴP̄ā). Returns the new āᴴP̄ā."""
     cdef real shrink = 1 / (alpha + power * along)
     if blocks == 1:

@@ -13,7 +13,9 @@ import numpy as np
 cdef enum:
     ERROR_STEPS = 12
 cdef double[ERROR_STEPS] ERRORS = [1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 3e-3, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32]
-cdef double[ERROR_STEPS] ERROR_PRIOR = [0.15, 0.05, 0.05, 0.05, 0.1, 0.15, 0.15, 0.15, 0.118, 0.025, 0.005, 0.002]
+cdef double[ERROR_STEPS] ERROR_PRIOR = [
+    0.15, 0.05, 0.05, 0.05, 0.1, 0.15, 0.15, 0.15, 0.118, 0.025, 0.005, 0.002
+]
 # The share of an eigenvalue that the signal may own, all equally likely.
 cdef double[5] SHARES = [0.5, 0.1, 0.02, 0.004, 0.0008]
 # The SNR over the whole array of a signal too faint for an eigenvalue of its own; 0 is no signal.
@@ -168,7 +170,8 @@ cdef class Subspace:
                 along += peak[i].conjugate() * coordinates[i, column]
             for i in range(self.count, self.size):
                 outside += power_of(coordinates[i, column])
-            ratio = min(outside / max(self.size - power_of(along) / length, 1e-12) * (self.size - 1) / spare, 1)
+            ratio = outside / max(self.size - power_of(along) / length, 1e-12)
+            ratio = min(ratio * (self.size - 1) / spare, 1)
             out[column] = spare * (ratio - 1 - log(ratio))
         return result
 
@@ -179,7 +182,7 @@ cdef class Subspace:
         cancel the signal, so it gets no more than the signal's own eigenvalue does.
         """
         cdef Py_ssize_t i, k
-        cdef double leak, doubt, owned, odds, top, total, trust, energy = 1e-300, output = 0
+        cdef double leak, doubt, owned, odds, top, total, trust, kept, energy = 1e-300, output = 0
         cdef double[5] each
         weights, variances = np.empty(self.size, complex), np.zeros(self.size)
         cdef double complex[::1] w = weights
@@ -195,7 +198,8 @@ cdef class Subspace:
             doubt, top = error + leak * self.levels[i], -INFINITY
             owned = (self.levels[i] - self.noise) / power
             for k in range(5):
-                each[k] = -power_of(coordinates[i]) / (SHARES[k] * owned + doubt) - log(SHARES[k] * owned + doubt)
+                total = SHARES[k] * owned + doubt
+                each[k] = -power_of(coordinates[i]) / total - log(total)
                 top = max(top, each[k])
             total = trust = 0
             for k in range(5):
@@ -212,15 +216,15 @@ cdef class Subspace:
         for i in range(self.size):
             # Of the rest, keep the part that averaging moved off the signal's eigenvector.
             trust, doubt = self.shares[i], leak * self.levels[i]
-            w[i] = coordinates[i] * (
-                trust / self.levels[i] + (1 - trust) * doubt / (doubt + error) / max(output / energy, self.levels[i])
-            )
+            kept = (1 - trust) * doubt / (doubt + error) / max(output / energy, self.levels[i])
+            w[i] = coordinates[i] * (trust / self.levels[i] + kept)
         return weights, variances
 
     def descend(
-        self, double[:, ::1] points, const double[:, ::1] phases, const double complex[::1] gains, double stride
+        self, double[:, ::1] points, const double[:, ::1] phases, const double complex[::1] gains,
+        double stride
     ):
-        """Move each point u to the nearest MUSIC peak of a = gains · exp(j phases u), by Gauss-Newton steps."""
+        """Gauss-Newton steps from each point u to the nearest MUSIC peak of gains · exp(j phases u)."""
         cdef Py_ssize_t _step, point, m, d, e, dimensions = points.shape[1]
         cdef double phase, factor, moved
         cdef double[3][4] normal

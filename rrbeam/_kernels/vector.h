@@ -111,11 +111,6 @@ OP cvec c_conj_mul_add(cvec s, cvec a, cvec b) {
     return (cvec){v_mul_add(v_mul_add(s.re, a.re, b.re), a.im, b.im),
                   v_mul_sub(v_mul_add(s.im, a.re, b.im), a.im, b.re)};
 }
-/* s - a* b */
-OP cvec c_conj_mul_sub(cvec s, cvec a, cvec b) {
-    return (cvec){v_mul_sub(v_mul_sub(s.re, a.re, b.re), a.im, b.im),
-                  v_mul_add(v_mul_sub(s.im, a.re, b.im), a.im, b.re)};
-}
 OP cvec c_make(vec re, vec im) { return (cvec){re, im}; }
 OP cvec c_pass(cvec a, cplx z) { return (cvec){v_pass(a.re, z.re), v_pass(a.im, z.im)}; }
 /* Stops the compiler from loading a value again for each use, which x86 allows and pays for. */

@@ -56,7 +56,6 @@ cdef extern from "vector.h" nogil:
     cvec c_mul_sub(cvec s, cvec a, cvec b)
     cvec c_conj_mul(cvec a, cvec b)
     cvec c_conj_mul_add(cvec s, cvec a, cvec b)
-    cvec c_conj_mul_sub(cvec s, cvec a, cvec b)
     cplx c_total(cvec a)
 
     cplx z_make(real re, real im)

@@ -19,7 +19,7 @@ def sample_covariance(blocks: Iterable[Complex]) -> tuple[Complex, int]:
             total, count = total + x.T @ x.conj(), count + len(x)
     if not total.any() or not np.isfinite(total).all():
         raise FormatError("those snapshots hold only silence, NaN or overflow: choose others")
-    return total / count, count
+    return np.asarray(total / count, complex), count
 
 
 def dominant_vector(covariance: Complex) -> tuple[Complex, float]:

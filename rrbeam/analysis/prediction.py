@@ -117,4 +117,4 @@ def _gain(beamformer: JioSg, step_s: float, step_w: float) -> Complex:
 
 
 def _blocking(C: Complex) -> Complex:
-    return np.eye(len(C)) - C @ np.linalg.pinv(C, 1e-7)
+    return np.asarray(np.eye(len(C)) - C @ np.linalg.pinv(C, 1e-7), complex)

@@ -39,7 +39,7 @@ def build(algorithm: str, array: Array, rank: int | None, dtype: str) -> Beamfor
 
 
 def hold_refreshes(beamformer: Beamformer, snapshots: Complex) -> bool:
-    """Stop Smi's and Robust's schedule, since a short run meets too many refreshes or none. True for those two."""
+    """Stop the schedule of refreshes, if there is one, since a short run meets too many or none."""
     if not isinstance(beamformer, BlockBeamformer):
         return False
     beamformer.process(snapshots[:1])

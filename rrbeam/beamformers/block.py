@@ -1,6 +1,7 @@
 """Beamformers that design their weights from the covariance now and then. See _kernels/block.pxi."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -18,7 +19,7 @@ class BlockBeamformer(Beamformer):
     """Refreshes after 1, 2, 4, … snapshots, then at every multiple of `update_every`."""
 
     _KERNEL = "Block"
-    _SCALARS = ("unit", "gain", "peak", "fade", "quiet", "seen", "due", "every")
+    _SCALARS: ClassVar[tuple[str, ...]] = ("unit", "gain", "peak", "fade", "quiet", "seen", "due", "every")
     _ELEMENTS_FILL_LANES = False
 
     def _set_schedule(self, forgetting: float, update_every: int) -> None:

@@ -178,6 +178,6 @@ def _change_of_basis(Q: Complex, quiescent: Complex) -> tuple[list[int], Complex
 
 def _factors(root: Complex) -> tuple[Complex, Real]:
     """Unit lower triangular L, and d, with L⁻ᴴ diag(d) L⁻¹ = (root rootᴴ)⁻¹."""
-    triangle = np.linalg.qr(root.conj().T, mode="r").conj().T
+    triangle = np.asarray(np.linalg.qr(root.conj().T, mode="r")).conj().T
     diagonal = triangle.diagonal()
     return triangle / diagonal, abs(diagonal) ** -2.0

@@ -45,9 +45,7 @@ class Robust(BlockBeamformer):
     ) -> None:
         super().__init__(steering, dtype)
         if array is not None and not (isinstance(array, Array) and len(array) == self._elements):
-            raise UsageError(
-                f"array must be an Array of {self._elements} elements, like the steering vector, not {array!r}"
-            )
+            raise UsageError(f"array must be an Array of {self._elements} elements, not {array!r}")
         self._options["array"] = array
         self._options["look_tolerance"] = check.number("look_tolerance", look_tolerance, 0, 45)
         self._set_schedule(forgetting, update_every)
@@ -127,7 +125,7 @@ class Robust(BlockBeamformer):
 
 
 def _live_channels(covariance: Complex, subspace: Subspace, steering: Complex, alike: bool) -> np.ndarray:
-    """A dead channel is silent. Among `alike` elements, so is one with only noise where the rest have more."""
+    """A silent channel is dead. Among `alike` elements, so is one with only noise where others have more."""
     powers, expected = covariance.diagonal().real, abs(steering) ** 2
     expected /= expected.max()
     typical = sorted(powers)[len(powers) // 2]

@@ -42,9 +42,9 @@ class _Gradient(Beamformer):
         self._undo()
         steps = " or ".join(f"{k}={v:g}" for k, v in self._options.items() if k.startswith("step") and v)
         raise DivergenceError(
-            f"{type(self).__name__} diverged and went back to its first weights: {steps or 'the step'} is too large for snapshots "
-            f"with ‖r‖² of about {power:.3g}. Use a step under {0.1 / power:.1g}, or leave it out to have "
-            "it normalised"
+            f"{type(self).__name__} diverged, and is back at its first weights: {steps or 'the step'} is too "
+            f"large for snapshots with ‖r‖² of about {power:.3g}. Use a step under {0.1 / power:.1g}, or "
+            "leave it out to have it normalised"
         )
 
 

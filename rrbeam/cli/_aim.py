@@ -53,9 +53,7 @@ class Aim:
             stretch = source._stretch(*parse_span("--steering-from", self.steering_from))
             vector, share = dominant_vector(sample_covariance(stretch)[0])
             if share < 0.5:
-                warn(
-                    f"no signal dominates snapshots {self.steering_from}: the strongest has {share:.0%} of the power"
-                )
+                warn(f"no signal dominates snapshots {self.steering_from} (the strongest has {share:.0%})")
             return vector
         return self._toward(source)
 

@@ -2,6 +2,8 @@
 
 import collections
 import dataclasses
+import warnings
+from json import loads
 from typing import Annotated, Any
 
 import typer
@@ -11,6 +13,7 @@ from ..analysis.health import ChannelHealth, Health
 from ..errors import FormatError, UsageError, warn
 from ..pipeline import pump
 from ..sources.base import Event, Source
+from ..typed.text import read_text
 from ._output import JsonFlag, print_json, print_rows, progress, stop_on_signals
 from ._source import SourceOptions
 
@@ -51,6 +54,7 @@ def command(
         "settings": opened.settings,
         "examined": health.snapshots,
         "events": events,
+        "sigmf_problems": _sigmf_problems(opened),
         "health": [{**dataclasses.asdict(channel), "problems": channel.problems} for channel in channels],
     }
     if json:
@@ -84,6 +88,21 @@ def _examine(opened: Source, health: Health, limit: int | None) -> tuple[dict[st
     return dict(events), None
 
 
+def _sigmf_problems(opened: Source) -> list[str]:
+    """What the SigMF project's validator has against the metadata. Other programs may be stricter than us."""
+    problems = []
+    for path in (path for path in opened.paths if path.suffix == ".sigmf-meta"):
+        from sigmf.validate import validate
+
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                validate(loads(read_text(path)))
+        except Exception as error:  # The validator passes on whatever its schema library raises.
+            problems.append(f"{path.name}: {getattr(error, 'message', error)}"[:200])
+    return problems
+
+
 def _print_summary(result: dict[str, Any]) -> None:
     length, rate, frequency = result["snapshots"], result["sample_rate"], result["frequency"]
     duration = f" ({length / rate:.4g} s)" if length and rate else ""
@@ -98,6 +117,7 @@ def _print_summary(result: dict[str, Any]) -> None:
         ["frequency", _hertz(frequency)],
         ["geometry", geometry],
     ]
+    rows += [["not strict SigMF", problem] for problem in result["sigmf_problems"]]
     if result["events"]:
         rows.append(["events", ", ".join(f"{kind} × {count:,}" for kind, count in result["events"].items())])
     shown = {

@@ -50,7 +50,7 @@ class Look:
         # The box's first axis points along the centre, where an angle changes the cosines least.
         self._frame = np.linalg.qr(np.column_stack([self.centre, np.eye(dimensions)]))[0]
         self._half = np.full(dimensions, angle + 1e-12)
-        self._half[0] = angle * math.sqrt(max(1 - self.centre @ self.centre, 0)) + angle**2 / 2 + 1e-12
+        self._half[0] = angle * math.sqrt(max(1 - float(self.centre @ self.centre), 0)) + angle**2 / 2 + 1e-12
         # How far a peak scatters along each axis, for a unit error at each element, over the box's width.
         curvature = ((manifold.phases @ self._frame) ** 2).sum(axis=0) + 1e-12
         self._scatter = (np.sqrt(np.pi / curvature) / (2 * self._half)).tolist()

@@ -18,7 +18,7 @@ POOR_FIT = 0.75
 
 @dataclass(frozen=True)
 class Sighting:
-    """An emitter: its direction in degrees, its power over the noise at one element, and if it is the signal."""
+    """An emitter's direction in degrees, its power over one element's noise, and if it is the signal."""
 
     azimuth: float
     elevation: float
@@ -81,7 +81,7 @@ class Manifold:
         toward = point @ self.axes
         for blind in np.eye(3) - self.axes.T @ self.axes:
             if (length := np.linalg.norm(blind)) > 0.1:
-                toward = toward + blind / length * np.sqrt(max(1 - point @ point, 0))
+                toward = toward + blind / length * np.sqrt(max(1 - float(point @ point), 0))
                 break
         x, y, z = toward
         return float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
@@ -120,7 +120,7 @@ class Manifold:
     def sightings(
         self, subspace: Subspace, peaks: Peaks, wanted: Real | None = None
     ) -> tuple[list[Sighting], float]:
-        """The emitters by azimuth, and the share of their power that their steering vectors leave unexplained."""
+        """The emitters by azimuth, and the share of their power that their vectors leave unexplained."""
         count, size = subspace.count, subspace.size
         chosen = np.flatnonzero(peaks.residuals[:count] < POOR_FIT * size)
         points, vectors = peaks.points[chosen], peaks.coordinates[:, chosen]

@@ -102,7 +102,7 @@ def _trial(scene: Scene, entries: list[Entry], checkpoints: Sequence[int], seed:
         sinr[0, same] = scene.optimum_sinr(at)
     weights = {}
     for row, entry in enumerate(entries, 1):
-        given = {"start": "paper", "array": scene.array}
+        given: dict[str, Any] = {"start": "paper", "array": scene.array}
         options = {name: value for name, value in given.items() if name in _keywords(entry.algorithm)}
         try:
             weights[row] = weights_along(

@@ -148,7 +148,7 @@ class Source:
         """Release files, threads and connections."""
 
     def _stretch(self, start: int, stop: int) -> Iterator[Complex]:
-        """Blocks of snapshots `start` up to `stop`. Afterwards, reading begins at the first snapshot again."""
+        """Blocks of snapshots `start` up to `stop`. Afterwards, reading begins at the start again."""
         size = max(STRETCH_SAMPLES // self.channels, 1)
         if not self.rewindable and stop * self.channels > REPLAY_SAMPLES:
             raise UsageError(

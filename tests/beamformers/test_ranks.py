@@ -8,9 +8,12 @@ from tests import reference
 from tests.helpers import RANKED, error, in_pieces
 
 SCENE = rb.Scene(
-    rb.Array.ula(24), rb.Emitter(15, -10), [rb.Emitter(t, 3 * k) for k, t in enumerate((-60, -30, 0, 9, 45, 60))],
-    noise_db=-12, snapshots=400,
-)  # fmt: skip
+    rb.Array.ula(24),
+    rb.Emitter(15, -10),
+    [rb.Emitter(t, 3 * k) for k, t in enumerate((-60, -30, 0, 9, 45, 60))],
+    noise_db=-12,
+    snapshots=400,
+)
 X, A = rb.open(SCENE).read(), SCENE.array.steering(15)
 
 

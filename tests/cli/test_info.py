@@ -56,3 +56,15 @@ def test_damage_is_reported_after_what_could_be_read(info, tmp_path):
 
 def test_wrong_calls_and_missing_files(info, tmp_path):
     assert [info()[0], info(tmp_path / "x.npy")[0], info(tmp_path, "--snapshots", 0)[0]] == [2, 1, 2]
+
+
+def test_says_when_the_sigmf_validator_objects(info, tmp_path):
+    path = tmp_path / "x.sigmf-meta"
+    with open_sink(path, channels=4) as sink:
+        sink.write(CAPTURE)
+    assert info(path, "--json").json["sigmf_problems"] == []
+    metadata = json.loads(path.read_text())
+    del metadata["global"]["core:version"]
+    path.write_text(json.dumps(metadata))
+    status, out, _ = info(path)
+    assert status == 0 and "not strict SigMF" in out and "core:version" in out

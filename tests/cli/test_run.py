@@ -42,7 +42,8 @@ def test_the_output_is_the_librarys(rrbeam, algorithm):
 
 
 def test_flags_reach_the_beamformer_and_the_metadata(rrbeam):
-    flags = "--algorithm jio-sg --rank auto --rank-range 2:5 --step-s 1e-6 --step-w 2e-6 --precision single --null 70"
+    flags = "--algorithm jio-sg --rank auto --rank-range 2:5 --step-s 1e-6 --step-w 2e-6"
+    flags += " --precision single --null 70"
     assert rrbeam("run", "x.npy", *AIM, *flags.split(), "--output", "y.sigmf-meta").status == 0
     constraints = rb.Constraints.toward(SCENE.array, 10, nulls=[70])
     beamformer = rb.JioSg(constraints, rank="auto", rank_range=(2, 5), step_s=1e-6, step_w=2e-6, dtype="c8")
@@ -76,7 +77,22 @@ def test_a_learnt_steering_vector_on_a_file_and_on_a_pipe(rrbeam):
 def test_training_then_freezing(rrbeam):
     scene = SCENE.replace(signal=rb.Emitter(10, 30, start=1000))
     np.save("late.npy", x := rb.open(scene).read())
-    assert rrbeam("run", "late.npy", *AIM, "--algorithm", "smi", "--train", "0:1000", "--output", "y.npy", "--save-weights", "w.npy").status == 0  # fmt: skip
+    assert (
+        rrbeam(
+            "run",
+            "late.npy",
+            *AIM,
+            "--algorithm",
+            "smi",
+            "--train",
+            "0:1000",
+            "--output",
+            "y.npy",
+            "--save-weights",
+            "w.npy",
+        ).status
+        == 0
+    )
     assert error(np.load("y.npy"), x @ np.load("w.npy").conj()) < 1e-12
     assert scene.sinr(np.load("w.npy"), 2000) > scene.optimum_sinr(2000) - 0.2
 
@@ -90,7 +106,12 @@ def test_resuming_continues_the_same_beam(rrbeam, algorithm):
         "run", "first.npy", *AIM, "--algorithm", algorithm, "--save-state", "state", "--save-weights", "w.csv"
     )
     rrbeam("run", "second.npy", "--resume", "state", "--freeze", "--output", "frozen.npy")
-    assert rrbeam("run", "second.npy", "--resume", "state", "--save-state", "state", "--output", "y.npy", "--force").status == 0  # fmt: skip
+    assert (
+        rrbeam(
+            "run", "second.npy", "--resume", "state", "--save-state", "state", "--output", "y.npy", "--force"
+        ).status
+        == 0
+    )
     assert error(np.load("y.npy"), np.load("whole.npy")[1234:]) < 1e-8
     assert (
         error(np.load("frozen.npy"), X[1234:] @ (np.loadtxt("w.csv", delimiter=",", skiprows=1) @ [1, -1j]))

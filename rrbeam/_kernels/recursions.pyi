@@ -1,0 +1,80 @@
+# What each compiled copy of recursions.pyx (avx2_32, neon_64, ...) offers. `load` picks one.
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Complex
+from .buffers import Buffers
+
+class _Owner(Protocol):
+    def _on_pause(self) -> None: ...
+
+class Kernel:
+    buffers: Buffers
+    skipped: int
+    busy: bool
+    frozen: Fixed | None
+    def acquire(self) -> bool: ...
+    def try_process(self, snapshots: object, out: object, owner: _Owner) -> Complex | None: ...
+    def process(self, snapshots: object, out: object, owner: _Owner) -> Complex | None: ...
+
+class Fixed(Kernel):
+    def __init__(self, m: int) -> None: ...
+
+class Adaptive(Kernel):
+    forgetting: float
+    unit: float
+    gain: float
+    peak: float
+    fade: float
+    quiet: int
+    seen: int
+    due: int
+
+class Ranked(Adaptive):
+    lowest: int
+    highest: int
+    def __init__(self, m: int, lowest: int, highest: int) -> None: ...
+    @property
+    def rank(self) -> int: ...
+
+class FullRankSg(Adaptive):
+    step: float
+    level: float
+    def __init__(self, m: int, k: int) -> None: ...
+
+class JioSg(Ranked):
+    step_s: float
+    step_w: float
+    level: float
+    reach: float
+    def __init__(self, m: int, lowest: int, rank: int, k: int, k_bar: int) -> None: ...
+
+class FullRankRls(Adaptive):
+    delta: float
+    def __init__(self, m: int, pivots: int, order: list[int]) -> None: ...
+
+class JioRls(FullRankRls):
+    def __init__(self, m: int, pivots: int, order: list[int], rank: int) -> None: ...
+
+class Krylov(Ranked):
+    delta: float
+    boost: float
+    trace: float
+    def redesign(self) -> None: ...
+
+class MswfRls(Krylov): ...
+class Avf(Krylov): ...
+class MswfSg(Ranked): ...
+
+class Block(Adaptive):
+    every: int
+    def __init__(self, m: int, forgetting: float) -> None: ...
+
+class Smi(Block):
+    loading: float
+    solves: bool
+
+def scale_int16(raw: NDArray[np.int16], factor: float, out: NDArray[Any], limit: int) -> int: ...
