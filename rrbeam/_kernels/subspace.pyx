@@ -25,6 +25,8 @@ cdef double[7] FAINT_PRIOR = [0.3, 0.1, 0.12, 0.12, 0.12, 0.12, 0.12]
 cdef double EDGE_MARGIN = 0.5
 # Receivers differ in noise by about a decibel, however long one averages.
 cdef double LEAST_EDGE = 1.25
+# For the same reason, more snapshots than this say no more about a faint signal.
+cdef double MOST_SNAPSHOTS = 400
 cdef Py_ssize_t MOST_RANKS = 48
 
 
@@ -147,7 +149,7 @@ cdef class Subspace:
                 power += power_of(coordinates[i, column]) * self.measured[i] / self.noise
             for i in range(7):
                 gain = FAINT[i] * length / self.size
-                gain = self.snapshots * (power / length * gain / (1 + gain) - log1p(gain))
+                gain = min(self.snapshots, MOST_SNAPSHOTS) * (power / length * gain / (1 + gain) - log1p(gain))
                 evidence = log_sum(evidence, log(FAINT_PRIOR[i]) + gain)
             out[column] = evidence
         return result

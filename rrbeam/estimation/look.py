@@ -101,8 +101,13 @@ class Look:
         anywhere = top + math.log(np.exp(evidence - top).sum() / len(evidence))
         score = top + math.log(total) - _surplus(anywhere)
         odds /= total
-        point = odds @ self._points if score > CERTAIN / 2 else None
-        return Signal(score, window @ odds, subspace.size, 0.0, 0.0, point)
+        point = odds @ self._points
+        score = min(score, CERTAIN + math.log(1 - EXACT) - self._offset(point))
+        return Signal(score, window @ odds, subspace.size, 0.0, 0.0, point if score > CERTAIN / 2 else None)
+
+    def _offset(self, point: Real) -> float:
+        """The squared distance from the look: 1 at the edge of the box."""
+        return float((((point - self.centre) @ self._frame / self._half) ** 2).max())
 
     def _at_peaks(
         self, subspace: Subspace, peaks: Peaks, nearest: list[int], nominal: Complex
@@ -127,7 +132,7 @@ class Look:
                 moved = _account(
                     subspace, subspace.adjoint @ self.manifold.vectors(point[None])[:, 0], point, rough
                 )
-            offset = float((((point - self.centre) @ self._frame / self._half) ** 2).max())
+            offset = self._offset(point)
             if spare == 1:
                 width = min(width, self._odds_against_chance - moved.score)
                 width -= CROWDED_PENALTY * (1 - abs(np.vdot(nominal, moved.coordinates) / subspace.size) ** 2)

@@ -92,6 +92,20 @@ def test_follows_figure_8s_change_of_scene():
     assert np.mean(sinr) > scene.optimum_sinr(900) - 3
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("look", [10, 12])
+def test_noise_that_is_not_quite_white_is_not_taken_for_the_signal(look):
+    # Repeated snapshots, like oversampled ones, make ripples in the noise look far more certain than they are.
+    for seed in range(10):
+        scene = Scene(Array.ula(32), Emitter(10, 5), JAMMERS, snapshots=2048, seed=seed)
+        x = rb.open(scene).read()
+        beamformer = rb.Robust(
+            scene.array.steering(look), array=scene.array, forgetting=1, update_every=32768
+        )
+        beamformer.process(np.tile(x, (16, 1)))
+        assert scene.sinr(beamformer.weights) > scene.optimum_sinr() - 1
+
+
 def test_reports_what_it_sees():
     scene = Scene(Array.ula(16), SIGNAL, JAMMERS, snapshots=2000)
     beamformer = rb.Robust(scene.array.steering(12.5), array=scene.array)
