@@ -109,9 +109,7 @@ def test_smi_on_an_int16_file_against_a_numpy_script(script, update_every, bench
     mine, peer = (np.memmap(path, np.complex64, "r")[-100_000:] for path in (ours, theirs))
     assert np.linalg.norm(mine - peer) < 1e-2 * np.linalg.norm(peer)
     if update_every > 256 and 1.5 < ratio < 3:
-        pytest.xfail(
-            f"{ratio:.1f} times, not 3: with rare refreshes, reading and writing take most of our time"
-        )
+        pytest.xfail(f"{ratio:.1f} times, not 3: reading and writing take most of our time")
     assert ratio >= 3
 
 

@@ -95,7 +95,7 @@ def test_follows_figure_8s_change_of_scene():
 @pytest.mark.slow
 @pytest.mark.parametrize("look", [10, 12])
 def test_noise_that_is_not_quite_white_is_not_taken_for_the_signal(look):
-    # Repeated snapshots, like oversampled ones, make ripples in the noise look far more certain than they are.
+    # Repeated snapshots, like oversampled ones, make ripples in the noise look too certain.
     for seed in range(10):
         scene = Scene(Array.ula(32), Emitter(10, 5), JAMMERS, snapshots=2048, seed=seed)
         x = rb.open(scene).read()
