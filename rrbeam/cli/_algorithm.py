@@ -94,12 +94,12 @@ def flag(name: str) -> str:
 
 
 def _schedule(source: Source) -> dict[str, Any]:
-    """A memory and a refresh interval that suit the source. A recording gets at least 256 refreshes."""
+    """A memory and a refresh interval that suit the source. A recording gets some 64 refreshes or more."""
     intervals = []
     if source.sample_rate is not None:
         intervals.append(max(round(source.sample_rate * REFRESH_SECONDS), 64))
     if source.length is not None:
-        intervals.append(min(max(source.length // 256, UPDATE_EVERY), 1 << 18))
+        intervals.append(min(max(source.length // 64, UPDATE_EVERY), 1 << 16))
     every = min(intervals, default=UPDATE_EVERY)
     memory = max((source.sample_rate or 0) * MEMORY_SECONDS, 4 * every)
     return {"update_every": every, "forgetting": max(1 - 1 / memory, BLOCK_FORGETTING)}
