@@ -149,7 +149,8 @@ cdef class Subspace:
                 power += power_of(coordinates[i, column]) * self.measured[i] / self.noise
             for i in range(7):
                 gain = FAINT[i] * length / self.size
-                gain = min(self.snapshots, MOST_SNAPSHOTS) * (power / length * gain / (1 + gain) - log1p(gain))
+                gain = power / length * gain / (1 + gain) - log1p(gain)
+                gain *= min(self.snapshots, MOST_SNAPSHOTS)
                 evidence = log_sum(evidence, log(FAINT_PRIOR[i]) + gain)
             out[column] = evidence
         return result
