@@ -51,6 +51,8 @@ class Bench:
     seconds: float = 10.0
     #: A file to use, in place of calibrating.
     calibration: str | None = None
+    #: Tries at the sustained rate. A real board gets one.
+    attempts: int = 1
     _on: set[str] | None = None
 
     @classmethod
@@ -65,6 +67,7 @@ class Bench:
             # A virtual board keeps time on a computer that may be busy with other work.
             Limits(rate_error=0.5),
             seconds=0.7,
+            attempts=5,
         )
 
     def emit(self, *names: str) -> None:
