@@ -116,6 +116,11 @@ class Duration:
         return max(round(check.positive("--seconds", self.seconds, 1e9) * rate_for("--seconds", source)), 1)
 
 
+def planned(source: Source, limit: int | None) -> int | None:
+    """How many snapshots a command will read, where that is known."""
+    return min((size for size in (limit, source.length) if size is not None), default=None)
+
+
 def rate_for(flag: str, source: Source) -> float:
     if source.sample_rate is None:
         raise UsageError(f"{flag} needs the sample rate, which {source.name} lacks: add --sample-rate")

@@ -15,7 +15,7 @@ from ..pipeline import pump
 from ..sources.base import Event, Source
 from ..typed.text import read_text
 from ._output import JsonFlag, print_json, print_rows, progress, stop_on_signals
-from ._source import SourceOptions
+from ._source import SourceOptions, planned
 
 #: How much is examined of a board or a scene.
 ENDLESS_SNAPSHOTS = 1 << 18
@@ -69,7 +69,7 @@ def command(
 def _examine(opened: Source, health: Health, limit: int | None) -> tuple[dict[str, int], FormatError | None]:
     """How many events there were of each kind, and any damage that ended the reading early."""
     events: collections.Counter[str] = collections.Counter()
-    total = min((size for size in (limit, opened.length) if size is not None), default=None)
+    total = planned(opened, limit)
     with stop_on_signals() as stop, progress("reading", total) as advance:
 
         def observe(block: Any, _: Any, seen: list[Event]) -> None:

@@ -12,7 +12,7 @@ from ..sources.base import Source
 from ._live import LiveView
 from ._live_text import damage
 from ._output import ForceFlag, JsonFlag, print_json, progress, stop_on_signals
-from ._source import Duration, SourceOptions
+from ._source import Duration, SourceOptions, planned
 
 
 def command(
@@ -38,8 +38,7 @@ def command(
     """Save every channel of a board, a scene or another recording. Ctrl-C ends it cleanly."""
     if as_json and output == "-":
         raise UsageError("--json and --output - both need standard output: name a file")
-    inputs = source_options.inputs()
-    check_output(output, force=force, inputs=inputs)
+    check_output(output, force=force, inputs=source_options.inputs())
     with source_options.open() as source:
         if look is not None:
             if not hasattr(source, "steer"):
@@ -56,7 +55,7 @@ def command(
             array=source.array,
             settings=source.settings,
             force=force,
-            inputs=[*inputs, *source.paths],
+            inputs=source_options.inputs(source),
             datatype=output_datatype,
         ) as sink:
             try:
@@ -77,6 +76,6 @@ def _move(source: Source, sink: Sink, limit: int | None) -> dict[str, Any]:
             with LiveView(source) as view:
                 pump(source, None, sink, limit=limit, observe=view.update, stop=stop)
             return view.summary()
-        with progress("recording", min(filter(None, (limit, source.length)), default=None)) as advance:
+        with progress("recording", planned(source, limit)) as advance:
             pump(source, None, sink, limit=limit, observe=lambda block, *_: advance(len(block)), stop=stop)
         return {}

@@ -19,7 +19,7 @@ from ._algorithm import Algorithm, flag
 from ._groups import given
 from ._output import JsonFlag, print_json, progress, stop_on_signals
 from ._run_files import Outputs
-from ._source import Duration, SourceOptions, parse_span
+from ._source import Duration, SourceOptions, parse_span, planned
 
 
 def command(
@@ -94,7 +94,7 @@ def _resume(path: str, aim: Aim, source: Source) -> Beamformer:
 
 def _stream(history: History, outputs: Outputs, limit: int | None) -> dict[str, Any]:
     source, beamformer = history.source, history.beamformer
-    total = min((size for size in (limit, source.length) if size is not None), default=None)
+    total = planned(source, limit)
     files = [name for name in outputs.names if name != outputs.output]
     start, sink, view = time.perf_counter(), None, None
     with contextlib.ExitStack() as stack:
