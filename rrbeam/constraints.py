@@ -1,6 +1,7 @@
 """Linear constraints on the weights."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,8 @@ class Constraints:
 
     # The look, where it was given as angles. Grating lobes hide it from a steering vector.
     _direction: tuple[float, float] | None = None
+    # The other arguments of `toward`, with which the look can be turned.
+    _shape: dict[str, Any] | None = None
 
     def __init__(self, C: ArrayLike, f: ArrayLike) -> None:
         matrix = check.finite_array("C", C, complex)
@@ -54,15 +57,18 @@ class Constraints:
         for order, factor in enumerate(factors, 1):
             columns.append(np.where(abs(factor) > 1e-12, factor, 0) * look)
             names.append(f"derivative {order}")
+        pairs = []
         for null in [nulls] if np.isscalar(nulls) else nulls:
             angles = np.atleast_1d(check.finite_array("nulls", null, float))
             if angles.shape not in ((1,), (2,)):
                 raise UsageError(f"each of nulls must be an azimuth or (azimuth, elevation), not {null!r}")
+            pairs.append([*angles.tolist(), 0.0][:2])
             columns.append(array.steering(*angles))
             names.append(f"the null at {angles[0]:g}°")
         made = cls.__new__(cls)
         made._set(np.stack(columns, axis=1), np.eye(len(columns), dtype=complex)[0], names)
         made._direction = float(azimuth), float(elevation)
+        made._shape = {"nulls": pairs, "derivatives": len(factors)}
         return made
 
     @property
@@ -75,6 +81,19 @@ class Constraints:
 
     def __repr__(self) -> str:
         return f"<{len(self._f)} constraints on {len(self._C)} elements>"
+
+    def _stored(self) -> dict[str, Any]:
+        return {"C": self._C, "f": self._f, "direction": self._direction, "shape": self._shape}
+
+    @classmethod
+    def _restored(cls, stored: dict[str, Any]) -> "Constraints":
+        made = cls(stored["C"], stored["f"])
+        if stored["direction"] is not None:
+            azimuth, elevation = (check.number("direction", angle) for angle in stored["direction"])
+            made._direction = azimuth, elevation
+        if shape := stored.get("shape"):
+            made._shape = {name: shape[name] for name in ("nulls", "derivatives")}
+        return made
 
     def _least_power(self, covariance: Complex) -> Complex:
         """The LCMV weights. The last step takes the rounding error out of the constraints."""
@@ -110,6 +129,10 @@ class Constraints:
         self._steering: Complex = C @ f / np.vdot(f, f).real
 
 
+#: One beam's vector or Constraints. For several beams, an (M, B) array or a list of Constraints.
+Steering = ArrayLike | Constraints | Sequence[Constraints]
+
+
 def as_constraints(steering: "ArrayLike | Constraints") -> Constraints:
     """A steering vector means unit gain toward it."""
     if isinstance(steering, Constraints):
@@ -124,3 +147,19 @@ def as_constraints(steering: "ArrayLike | Constraints") -> Constraints:
     made = Constraints.__new__(Constraints)
     made._set(vector[:, None], np.ones(1, complex), ["the steering vector"])
     return made
+
+
+def as_beams(steering: Steering) -> tuple[Constraints, ...]:
+    """Each beam's constraints."""
+    each: Any = [steering]
+    if isinstance(steering, list | tuple) and any(isinstance(item, Constraints) for item in steering):
+        each = steering
+    elif not isinstance(steering, Constraints):
+        given = check.finite_array("the steering vector", steering, complex)
+        if given.ndim == 2 and min(given.shape) > 1:
+            each = given.T
+    check.integer("the number of beams", len(each), 1, MAX_ELEMENTS)
+    beams = tuple(map(as_constraints, each))
+    if len(sizes := {len(beam.C) for beam in beams}) > 1:
+        raise UsageError(f"every beam must have the same number of elements, not {sorted(sizes)}")
+    return beams

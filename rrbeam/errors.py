@@ -26,7 +26,7 @@ class DivergenceError(RrbeamError, ArithmeticError):
 
 
 class BusyError(RrbeamError, RuntimeError):
-    """Two threads used one beamformer at the same time."""
+    """Two `process` calls on one beamformer at the same time."""
 
 
 class MissingExtraError(RrbeamError, ImportError):

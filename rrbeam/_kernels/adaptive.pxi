@@ -66,11 +66,11 @@ cdef class Adaptive(Kernel):
             else:
                 size = count = 1  # Odd snapshots come in runs, so do not stage far ahead of them.
                 if not self.screen(row):
-                    y[done] = z_make(0, 0)
+                    self.silence(y, done, 1)
                     done += 1
                     continue
                 self.stage(row, 1, n - done)
-            kept = self.adapt(count, y + done)
+            kept = self.adapt(count, y + done * self.beams)
             if self.diverged:
                 return done
             done += kept
@@ -78,7 +78,7 @@ cdef class Adaptive(Kernel):
             if kept < count:
                 self.peak = 0
                 if not self.seen:  # Even a fresh start cannot take this snapshot.
-                    y[done] = z_make(0, 0)
+                    self.silence(y, done, 1)
                     done += 1
                     self.skipped += 1
             self.paused = self.seen >= self.due and not self.refresh()

@@ -14,21 +14,62 @@ cdef inline void store_outputs(cplx *y, cvec output, Py_ssize_t rows) noexcept n
         memcpy(y, spare, rows * sizeof(cplx))
 
 
+cdef inline cvec form_beams(
+    const cplx *w, Py_ssize_t beams, const cvec *r, Py_ssize_t m, Py_ssize_t pitch,
+    real gain, cplx *y, Py_ssize_t rows
+) noexcept nogil:
+    """y (rows, beams) = gain · wᴴr for two or more beams, on LANES snapshots at most. Returns their sum.
+
+    Channels lie `pitch` vectors apart in r. Beams go in pairs, so an odd last one repeats its neighbour.
+    """
+    cdef Py_ssize_t pair, b, i, j
+    cdef cplx spare[32]
+    cdef cvec first, second, first_im, second_im, channel, total = c_zero()
+    for pair in range((beams + 1) // 2):
+        b = min(2 * pair, beams - 2)
+        # The real and imaginary parts of w are summed apart, which halves each chain of additions.
+        first = second = first_im = second_im = c_zero()
+        for j in range(m):
+            channel = c_in_registers(r[j * pitch])
+            first = c_scale_add(first, channel, w[b * m + j].re)
+            first_im = c_scale_add(first_im, channel, w[b * m + j].im)
+            second = c_scale_add(second, channel, w[(b + 1) * m + j].re)
+            second_im = c_scale_add(second_im, channel, w[(b + 1) * m + j].im)
+        first = c_scale(c_sub_turned(first, first_im), v_all(gain))
+        second = c_scale(c_sub_turned(second, second_im), v_all(gain))
+        total = c_add(total, c_add(first, second))
+        if rows >= LANES:
+            c_store_pair(y + b, beams, first, second)
+        else:
+            c_store_pair(spare, 2, first, second)
+            for i in range(rows):
+                memcpy(y + i * beams + b, spare + 2 * i, 2 * sizeof(cplx))
+    return total
+
+
+cdef inline bint all_finite(cvec output) noexcept nogil:
+    return v_full(v_within(c_power(c_scale(output, v_all(0))), v_all(0), v_all(0)))
+
+
 cdef class Fixed(Kernel):
-    """y = wᴴr"""
+    """y = wᴴr for each row of w."""
 
     cdef cplx *w
     cdef cplx *padded
+    cdef cvec *staged
 
-    def __cinit__(self, Py_ssize_t m):
-        self.w = <cplx *>self.numbers("w", "complex", m)
+    def __cinit__(self, Py_ssize_t m, Py_ssize_t beams=1):
+        self.w = self.weight_rows(beams)
         self.padded = <cplx *>self.scratch(m * sizeof(cvec))
+        self.staged = <cvec *>self.scratch((m + 1) * sizeof(cvec))
 
     cdef Py_ssize_t run(self, const cplx *x, Py_ssize_t n, cplx *y) noexcept nogil:
-        cdef Py_ssize_t t = 0, i, j, loaded, m = self.m
+        cdef Py_ssize_t t = 0, j, loaded, m = self.m
         cdef const cplx *group
         cdef cvec channels[2]
         cdef cvec output
+        if self.beams > 1:
+            return self.run_beams(x, n, y)
         while t < n:
             group = whole_group(x + t * m, n - t, m, self.padded)
             output = c_zero()
@@ -40,32 +81,53 @@ cdef class Fixed(Kernel):
                     output = c_add(output, c_conj_mul(c_all(self.w[j + 1]), channels[1]))
                 j += loaded
             store_outputs(y + t, output, n - t)
-            # NaN or infinity in a snapshot always reaches its output, even through a zero weight.
-            if not v_full(v_within(c_power(c_scale(output, v_all(0))), v_all(0), v_all(0))):
-                for i in range(t, min(t + LANES, n)):
-                    if not (isfinite(y[i].re) and isfinite(y[i].im)):
-                        y[i] = z_make(0, 0)
-                        self.skipped += 1
+            if not all_finite(output):
+                self.skip_spoilt(y, t, min(t + LANES, n))
             t += LANES
         return n
+
+    cdef Py_ssize_t run_beams(self, const cplx *x, Py_ssize_t n, cplx *y) noexcept nogil:
+        """The snapshots are turned along the lanes once, for all beams."""
+        cdef Py_ssize_t t = 0, j, m = self.m, beams = self.beams
+        cdef const cplx *group
+        while t < n:
+            group = whole_group(x + t * m, n - t, m, self.padded)
+            j = 0
+            while j < m:
+                j += load_channels(self.staged + j, group, j, m)
+            if not all_finite(form_beams(self.w, beams, self.staged, m, 1, 1, y + t * beams, n - t)):
+                self.skip_spoilt(y, t, min(t + LANES, n))
+            t += LANES
+        return n
+
+    cdef void skip_spoilt(self, cplx *y, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+        """NaN or infinity in a snapshot always reaches its output, even through a zero weight."""
+        cdef Py_ssize_t t, i
+        for t in range(first, stop):
+            for i in range(t * self.beams, (t + 1) * self.beams):
+                if not (isfinite(y[i].re) and isfinite(y[i].im)):
+                    self.silence(y, t, 1)
+                    self.skipped += 1
+                    break
 
 
 cdef class Block(Adaptive):
     """y = wᴴr and R ← αR + rrᴴ in one pass. It pauses for Python to set w from R: after 1, 2, 4, …
     snapshots, then at every multiple of `every`.
 
+    All beams share R. A subclass's `refresh` that designs every row of w from R need not pause.
     Each chunk's sum is added to R in double precision, so a long memory loses nothing to rounding.
     """
 
     cdef public long long every
     cdef Py_ssize_t depth  # vectors of time in a chunk
-    cdef cplx *w
+    cdef cplx *w           # `beams` rows of M
     cdef double *R         # the lower triangle, as (real, imaginary) pairs
     cdef const char *ahead  # the next chunk's input, which is fetched while this one is worked on
     cdef Py_ssize_t fetches
     cdef real *taper       # √(α^age) for the snapshots of a chunk, oldest first, then zeros
 
-    def __cinit__(self, Py_ssize_t m, double forgetting):
+    def __cinit__(self, Py_ssize_t m, double forgetting, Py_ssize_t beams=1, *_):
         cdef Py_ssize_t t
         self.forgetting = forgetting
         self.depth = max(16, min(64, 16384 // (m * VECTOR_BYTES)))
@@ -75,7 +137,7 @@ cdef class Block(Adaptive):
         self.taper = <real *>self.scratch((self.depth + 1) * sizeof(vec))
         for t in range(self.chunk):
             self.taper[t] = pow(forgetting, 0.5 * (self.chunk - 1 - t))
-        self.w = <cplx *>self.numbers("w", "complex", m)
+        self.w = self.weight_rows(beams)
         self.R = <double *>self.numbers("R", "double complex", m * m)
 
     cdef void begin(self, double power, double fade) noexcept nogil:
@@ -98,28 +160,16 @@ cdef class Block(Adaptive):
             stage_by_time(self, x, count, self.m, <real *>self.staged, 2 * LANES * self.depth, NULL)
 
     cdef Py_ssize_t adapt(self, Py_ssize_t count, cplx *y) noexcept nogil:
-        cdef Py_ssize_t i, j, t, m = self.m, depth = self.depth, used = (count + LANES - 1) // LANES
+        cdef Py_ssize_t i, j, t, m = self.m, used = (count + LANES - 1) // LANES
         cdef double decay = pow(self.forgetting, count)
-        cdef const real *taper = self.taper + self.chunk - count
-        cdef vec back = v_all(self.output_scale()), weight
-        cdef cvec *tile = self.staged
-        cdef const cplx *w = self.w
-        cdef const char *ahead = self.ahead
-        cdef cvec output, r
         for j in range(m):  # What was staged beyond `count` may be NaN.
-            t = j * depth + used - 1
-            tile[t] = c_keep(tile[t], v_first(count - (used - 1) * LANES))
-        for t in range(used):
-            output = c_zero()
-            weight = v_load(taper + t * LANES)
-            for j in range(m):
-                prefetch(ahead)
-                ahead += sizeof(vec)
-                r = tile[j * depth + t]
-                output = c_conj_mul_add(output, c_all(w[j]), r)
-                tile[j * depth + t] = c_scale(r, weight)
-            store_outputs(y + t * LANES, c_scale(output, back), count - t * LANES)
-        self.ahead, self.fetches = ahead, m
+            t = j * self.depth + used - 1
+            self.staged[t] = c_keep(self.staged[t], v_first(count - (used - 1) * LANES))
+        if self.beams == 1:
+            apply_and_taper(self, count, used, y, 1)
+        else:
+            apply_and_taper(self, count, used, y, self.beams)
+        self.fetches = m
         for i in range(0, m, 2):
             for j in range(0, i, 2):
                 self.add_square(i, j, used, decay)
@@ -177,28 +227,35 @@ cdef class Smi(Block):
 
     cdef public double loading
     cdef public bint solves  # False leaves it all to Python, as for several constraints
-    cdef double complex *a
+    cdef double complex *a   # a row for each beam
     cdef double complex *L
     cdef double complex *z
 
-    def __cinit__(self, Py_ssize_t m, double forgetting):
-        self.a = <double complex *>self.numbers("a", "double complex", m)
+    def __cinit__(self, Py_ssize_t m, *_):
+        self.a = <double complex *>self.numbers("a", "double complex", self.beams * m)
         self.z = <double complex *>self.scratch(m * sizeof(double complex))
         self.L = <double complex *>self.scratch(min(m, SOLVE_LIMIT) ** 2 * sizeof(double complex))
 
     cdef bint refresh(self) noexcept nogil:
+        cdef Py_ssize_t b
+        Block.refresh(self)
+        if not self.solves or self.m > SOLVE_LIMIT or not self.factor():
+            return False
+        for b in range(self.beams):
+            if not self.solve(self.a + b * self.m, self.w + b * self.m):
+                return False
+        return True
+
+    cdef bint factor(self) noexcept nogil:
+        """Cholesky's LLᴴ of the loaded R, with L's diagonal held inverted."""
         cdef Py_ssize_t i, j, k, m = self.m
         cdef const double complex *R = <const double complex *>self.R
         cdef double complex *L = self.L
-        cdef double complex *z = self.z
-        cdef double complex total, response = 0
+        cdef double complex total
         cdef double power = 0
-        Block.refresh(self)
-        if not self.solves or m > SOLVE_LIMIT:
-            return False
         for i in range(m):
             power += R[i * m + i].real / m
-        for i in range(m):  # Cholesky's R = LLᴴ, with L's diagonal held inverted, and z = L⁻¹a
+        for i in range(m):
             for j in range(i + 1):
                 total = R[i * m + j]
                 for k in range(j):
@@ -208,7 +265,16 @@ cdef class Smi(Block):
             if not total.real + self.loading * power > 1e-200:
                 return False
             L[i * m + i] = 1 / sqrt(total.real + self.loading * power)
-            total = self.a[i]
+        return True
+
+    cdef bint solve(self, const double complex *a, cplx *w) noexcept nogil:
+        cdef Py_ssize_t i, k, m = self.m
+        cdef const double complex *L = self.L
+        cdef double complex *z = self.z
+        cdef double complex total, response = 0
+        cdef double power
+        for i in range(m):  # z = L⁻¹a
+            total = a[i]
             for k in range(i):
                 total = total - L[i * m + k] * z[k]
             z[i] = total * L[i * m + i]
@@ -217,14 +283,43 @@ cdef class Smi(Block):
             for k in range(i + 1, m):
                 total = total - L[k * m + i].conjugate() * z[k]
             z[i] = total * L[i * m + i]
-            response = response + self.a[i].conjugate() * z[i]
+            response = response + a[i].conjugate() * z[i]
         power = response.real * response.real + response.imag * response.imag
         if not 1e-280 < power < 1e280:
             return False
         for i in range(m):
             total = z[i] * response.conjugate()
-            self.w[i] = z_make(total.real / power, total.imag / power)
+            w[i] = z_make(total.real / power, total.imag / power)
         return True
+
+
+cdef inline void apply_and_taper(
+    Block self, Py_ssize_t count, Py_ssize_t used, cplx *y, Py_ssize_t beams
+) noexcept nogil:
+    """Form the beams of the staged snapshots, then weight each by its age. One beam takes one pass."""
+    cdef Py_ssize_t j, t, m = self.m, depth = self.depth
+    cdef const real *taper = self.taper + self.chunk - count
+    cdef real back = self.output_scale()
+    cdef cvec *tile = self.staged
+    cdef const cplx *w = self.w
+    cdef const char *ahead = self.ahead
+    cdef vec weight
+    cdef cvec output, r
+    for t in range(used):
+        if beams != 1:
+            form_beams(w, beams, tile + t, m, depth, back, y + t * LANES * beams, count - t * LANES)
+        output = c_zero()
+        weight = v_load(taper + t * LANES)
+        for j in range(m):
+            prefetch(ahead)
+            ahead += sizeof(vec)
+            r = tile[j * depth + t]
+            if beams == 1:
+                output = c_conj_mul_add(output, c_all(w[j]), r)
+            tile[j * depth + t] = c_scale(r, weight)
+        if beams == 1:
+            store_outputs(y + t * LANES, c_scale(output, v_all(back)), count - t * LANES)
+    self.ahead = ahead
 
 
 cdef inline void add_entry(Block self, Py_ssize_t i, Py_ssize_t j, double decay, cplx total) noexcept nogil:

@@ -41,10 +41,10 @@ cdef class Kernel:
 
     cdef readonly object buffers
     cdef public long long skipped
-    cdef public bint busy
     cdef public object frozen  # a Fixed kernel with these weights, kept until they may have changed
     cdef bint diverged
     cdef Py_ssize_t m
+    cdef Py_ssize_t beams   # outputs for each snapshot
     cdef Py_ssize_t blocks  # vectors in M elements
     cdef bint paused
 
@@ -52,29 +52,14 @@ cdef class Kernel:
         if m < 1:
             raise ValueError("a kernel needs a channel")
         self.m = m
+        self.beams = 1
         self.blocks = (m + LANES - 1) // LANES
         self.buffers = Buffers(COMPLEX, LANES)
-
-    def acquire(self):
-        """Set `busy`, unless it is set. The GIL makes that one step."""
-        if self.busy:
-            return False
-        self.busy = True
-        return True
-
-    def try_process(self, snapshots, out, owner):
-        """The whole of a usual `Beamformer.process`. None means that Python must look closer."""
-        if self.busy:
-            return None
-        self.busy = True
-        try:
-            return self.process(snapshots, out, owner)
-        finally:
-            self.busy = False
 
     cpdef process(self, snapshots, out, owner):
         """Beamform (N, M) snapshots into `out`, or a new array. None means that they need converting.
 
+        The output is (N,) for one beam, and (N, B) for more.
         `owner._on_pause()` is called whenever the recursion asks for it, with the GIL held.
         """
         cdef Py_buffer x, y
@@ -83,12 +68,14 @@ cdef class Kernel:
         try:
             if x.shape[1] != self.m:
                 return None
-            if out is None:
+            if out is None and self.beams == 1:
                 out = empty(x.shape[0], COMPLEX)
-            if not borrow(out, &y, PyBUF_WRITABLE, 1):
+            elif out is None:
+                out = empty((x.shape[0], self.beams), COMPLEX)
+            if not borrow(out, &y, PyBUF_WRITABLE, 1 if self.beams == 1 else 2):
                 return None
             try:
-                if y.shape[0] != x.shape[0] or (
+                if y.shape[0] != x.shape[0] or (self.beams > 1 and y.shape[1] != self.beams) or (
                     <char *>y.buf < <char *>x.buf + x.len and <char *>x.buf < <char *>y.buf + y.len
                 ):
                     return None
@@ -107,10 +94,10 @@ cdef class Kernel:
         while done < n:
             with nogil:
                 mode = flush_subnormals()
-                done += self.run(x + done * self.m, min(n - done, piece), y + done)
+                done += self.run(x + done * self.m, min(n - done, piece), y + done * self.beams)
                 restore_mode(mode)
             if self.diverged:
-                memset(y + done, 0, (n - done) * sizeof(cplx))
+                self.silence(y, done, n - done)
             if self.paused or self.diverged:
                 self.paused = False
                 owner._on_pause()
@@ -121,6 +108,17 @@ cdef class Kernel:
     cdef Py_ssize_t run(self, const cplx *x, Py_ssize_t n, cplx *y) noexcept nogil:
         """Returns how many snapshots were done: fewer than n only when `paused` or `diverged`."""
         return n
+
+    cdef void silence(self, cplx *y, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+        """Give 0 in every beam for `count` snapshots from `first` on."""
+        memset(y + first * self.beams, 0, count * self.beams * sizeof(cplx))
+
+    cdef cplx *weight_rows(self, Py_ssize_t beams) except NULL:
+        """The buffer "w": M weights for each of `beams` beams, one row after another."""
+        if beams < 1:
+            raise ValueError("a kernel needs a beam")
+        self.beams = beams
+        return <cplx *>self.numbers("w", "complex", beams * self.m)
 
     cdef cvec *vectors(self, name, Py_ssize_t rows, Py_ssize_t length) except NULL:
         return <cvec *><size_t>self.buffers.vectors(name, rows, length)

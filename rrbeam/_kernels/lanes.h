@@ -9,7 +9,8 @@
  *   v_totals(a, step)   in lane j, the sum of the lanes of a[j * step]
  *   c_total(a)          the sum of the lanes
  *   c_load, c_store     LANES interleaved complex numbers, at any alignment
- *   c_columns           COLUMNS channels of LANES snapshots, with time along the lanes */
+ *   c_columns           COLUMNS channels of LANES snapshots, with time along the lanes
+ *   c_store_pair        the reverse for two neighbouring columns */
 
 #if LANES == 1
 
@@ -26,6 +27,7 @@ OP cplx c_total(cvec a) { return (cplx){a.re, a.im}; }
 OP cvec c_load(const cplx *p) { return (cvec){p->re, p->im}; }
 OP void c_store(cplx *p, cvec a) { *p = (cplx){a.re, a.im}; }
 OP void c_columns(cvec *out, const cplx *p, ptrdiff_t pitch) { (void)pitch; *out = c_load(p); }
+OP void c_store_pair(cplx *p, ptrdiff_t pitch, cvec a, cvec b) { (void)pitch; c_store(p, a); c_store(p + 1, b); }
 
 #else
 
@@ -52,6 +54,7 @@ OP void c_columns(cvec *out, const cplx *p, ptrdiff_t pitch) { (void)pitch; *out
 #define UNZIP(i, x) (2 * (i) + (x))
 /* Shuffles inside each 128 bits, and of whole 128-bit parts, are the cheap ones on x86. */
 #define UNZIP_INSIDE(i, x) ((i) / QUAD * QUAD + (i) % QUAD / (QUAD / 2) * LANES + (i) % (QUAD / 2) * 2 + (x))
+#define ZIP_INSIDE(i, x) ((i) / QUAD * QUAD + (i) % QUAD / 2 + (x) * QUAD / 2 + (i) % 2 * LANES)
 #define UNZIP_PARTS(i, x) ((2 * ((i) / QUAD) + (x)) * QUAD + (i) % QUAD)
 
 OP vec v_all(real s) { return (vec){EACH(CONSTANT, s)}; }
@@ -185,6 +188,24 @@ OP void c_columns(cvec *out, const cplx *p, ptrdiff_t pitch) {
     out[1] = (cvec){SHUFFLE(re, re2, UNZIP_INSIDE, 1), SHUFFLE(im, im2, UNZIP_INSIDE, 1)};
 #else
     out[0] = (cvec){re, im};
+#endif
+}
+
+/* Interleaves re and im, and stores 128 bits in every row of two neighbours out of QUAD, starting at p. */
+OP void scatter_parts(cplx *p, ptrdiff_t pitch, vec re, vec im) {
+    vec rows[2] = {SHUFFLE(re, im, ZIP_INSIDE, 0), SHUFFLE(re, im, ZIP_INSIDE, 1)};
+    for (int part = 0; part < LANES / QUAD; part++)
+        for (int row = 0; row < 2; row++)
+            memcpy(p + (part * QUAD + row) * pitch, (const char *)&rows[row] + 16 * part, 16);
+}
+
+OP void c_store_pair(cplx *p, ptrdiff_t pitch, cvec a, cvec b) {
+#if SINGLE
+    scatter_parts(p, pitch, SHUFFLE(a.re, b.re, ZIP_INSIDE, 0), SHUFFLE(a.im, b.im, ZIP_INSIDE, 0));
+    scatter_parts(p + 2 * pitch, pitch, SHUFFLE(a.re, b.re, ZIP_INSIDE, 1), SHUFFLE(a.im, b.im, ZIP_INSIDE, 1));
+#else
+    scatter_parts(p, pitch, a.re, a.im);
+    scatter_parts(p + 1, pitch, b.re, b.im);
 #endif
 }
 

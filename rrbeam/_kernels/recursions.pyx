@@ -3,6 +3,7 @@
 from .vector cimport *  # no-cython-lint
 
 include "kernel.pxi"    # A block of snapshots in, a block of outputs out
+include "turns.pxi"     # One thread at a time
 include "adaptive.pxi"  # The guards that every adaptive algorithm shares
 include "by_time.pxi"   # Snapshots with time along the lanes
 include "sg.pxi"        # Full-rank SG and JIO-SG

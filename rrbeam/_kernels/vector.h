@@ -85,6 +85,12 @@ OP cvec c_add(cvec a, cvec b) { return (cvec){v_add(a.re, b.re), v_add(a.im, b.i
 OP cvec c_sub(cvec a, cvec b) { return (cvec){v_sub(a.re, b.re), v_sub(a.im, b.im)}; }
 OP cvec c_scale(cvec a, vec s) { return (cvec){v_mul(a.re, s), v_mul(a.im, s)}; }
 OP cvec c_keep(cvec a, vec mask) { return (cvec){v_keep(a.re, mask), v_keep(a.im, mask)}; }
+/* s + x a */
+OP cvec c_scale_add(cvec s, cvec a, real x) {
+    return (cvec){v_mul_add(s.re, a.re, v_all(x)), v_mul_add(s.im, a.im, v_all(x))};
+}
+/* a - j b */
+OP cvec c_sub_turned(cvec a, cvec b) { return (cvec){v_add(a.re, b.im), v_sub(a.im, b.re)}; }
 /* s + |a|² */
 OP vec c_power_add(vec s, cvec a) { return v_mul_add(v_mul_add(s, a.re, a.re), a.im, a.im); }
 OP vec c_power(cvec a) { return v_mul_add(v_mul(a.re, a.re), a.im, a.im); }

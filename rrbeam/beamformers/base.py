@@ -8,16 +8,19 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from .. import _checks as check
 from .. import _kernels
 from .._checks import Complex
-from ..constraints import Constraints, as_constraints
+from ..array import Array
+from ..constraints import Constraints, Steering, as_beams
 from ..errors import BusyError, UsageError
 
 FORGETTING = 0.998
 #: Samples converted at a time when the input is not already what the kernel reads.
 CONVERT_SAMPLES = 1 << 15
-_BUSY = "this beamformer is in use by another thread: give each thread its own (copy.copy makes one)"
+_BUSY = (
+    "this beamformer is already at work, in another thread's process() or in this very thread: "
+    "give each stream its own (copy.copy makes one)"
+)
 
 
 class Beamformer:
@@ -29,27 +32,30 @@ class Beamformer:
     #: The kernel's attributes that, with its named buffers, are its whole state.
     _SCALARS: ClassVar[tuple[str, ...]] = ("forgetting", "unit", "gain", "peak", "fade", "quiet", "seen")
     _SEVERAL_CONSTRAINTS: ClassVar[bool] = True
+    _SEVERAL_BEAMS: ClassVar[bool] = False
     #: False where time runs along the vector lanes, so that few elements still fill the widest vectors.
     _ELEMENTS_FILL_LANES: ClassVar[bool] = True
 
-    def __init__(self, steering: ArrayLike | Constraints, dtype: DTypeLike) -> None:
+    def __init__(self, steering: Steering, dtype: DTypeLike) -> None:
         self._dtype = _precision(dtype)
-        self._constraints = self._accept(steering)
+        self._beams = self._accept(steering)
         self._elements = len(self._constraints.C)
         #: The checked keyword arguments, which rebuild this beamformer.
         self._options: dict[str, Any] = {}
         self._kernel: Any = None
+        self._turns = _kernels.load(self._dtype)[1].Turns()
 
     def process(self, snapshots: ArrayLike, *, out: Complex | None = None, adapt: bool = True) -> Complex:
         """y = wᴴr for (N, M) snapshots. Output i uses the weights from before snapshot i.
 
+        The result is (N,), or (N, B) for B beams.
         `out` receives the result. With `adapt=False` the weights stay as they are.
         """
         if adapt:
-            result: Complex | None = self._kernel.try_process(snapshots, out, self)
+            result: Complex | None = self._turns.try_process(self, snapshots, out)
             if result is not None:
                 return result
-        with self._exclusive(changes=adapt):
+        with self._exclusive(changes=adapt, processing=True):
             kernel = self._kernel if adapt else self._frozen_kernel()
             result = kernel.process(snapshots, out, self)
             if result is None:
@@ -67,9 +73,10 @@ class Beamformer:
 
     @property
     def weights(self) -> Complex:
-        """A copy of the (M,) weights that the next snapshot will meet."""
+        """A copy of the weights that the next snapshot will meet: (M,), or (M, B) for B beams."""
         with self._exclusive():
-            return self._weights().astype(self._dtype)
+            weights = self._weights().astype(self._dtype)
+        return weights if len(self._beams) == 1 else weights.reshape(-1, self._elements).T
 
     @property
     def skipped(self) -> int:
@@ -77,8 +84,15 @@ class Beamformer:
         return int(self._kernel.skipped)
 
     @property
-    def constraints(self) -> Constraints:
-        return self._constraints
+    def constraints(self) -> Any:
+        """The `Constraints` in force, or a list with one for each of several beams."""
+        beams = self._beams
+        return beams[0] if len(beams) == 1 else list(beams)
+
+    @property
+    def _constraints(self) -> Constraints:
+        """The first beam's."""
+        return self._beams[0]
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -94,33 +108,45 @@ class Beamformer:
         with self._exclusive(changes=True):
             self._start()
 
-    def steer(self, steering: ArrayLike | Constraints) -> None:
-        """Change the constraints, keeping what was learnt."""
-        constraints = self._accept(steering)
-        if len(constraints.C) != self._elements:
-            raise UsageError(f"steering must have {self._elements} elements, not {len(constraints.C)}")
+    def steer(self, steering: Steering) -> None:
+        """Change the constraints, keeping what was learnt. `steering` covers every beam."""
+        self._steer_on(steering, None)
+
+    def _steer_on(self, steering: Steering, array: Array | None) -> None:
+        """`array` replaces the one in the options, as when a Phaser's subarrays have been turned."""
+        beams = self._accept(steering)
+        if len(beams[0].C) != self._elements:
+            raise UsageError(f"steering must have {self._elements} elements, not {len(beams[0].C)}")
+        if len(beams) != len(self._beams):
+            raise UsageError(
+                f"the number of beams is {len(self._beams)} and cannot change to {len(beams)}: "
+                "steer every beam at once"
+            )
         with self._exclusive(changes=True):
-            self._steer(constraints)
-            self._constraints = constraints
+            if array is not None and "array" in self._options:
+                self._options["array"] = array
+            self._steer_beams(beams)
+            self._beams = beams
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state to a file that `rrbeam.load` resumes on any machine."""
-        from .state import save
+        from .saving import save
 
-        save(self, path)
+        save(type(self), self.__getstate__(), path)
 
     def __repr__(self) -> str:
         options = "".join(f", {name}={value!r}" for name, value in self._options.items())
-        return f"{type(self).__name__}(<{self._elements} elements>{options}, dtype={self._dtype})"
+        beams = f", {len(self._beams)} beams" if len(self._beams) > 1 else ""
+        return f"{type(self).__name__}(<{self._elements} elements{beams}>{options}, dtype={self._dtype})"
 
     def __getstate__(self) -> dict[str, Any]:
         with self._exclusive():
             kernel = self._kernel
             return {
                 "version": 1,
-                "C": self._constraints.C,
-                "f": self._constraints.f,
-                "direction": self._constraints._direction,
+                **self._constraints._stored(),
+                "more": [beam._stored() for beam in self._beams[1:]],
+                "attributes": {name: value for name, value in vars(self).items() if name[0] != "_"},
                 "dtype": self._dtype.name,
                 "options": dict(self._options),
                 "layout": list(self._layout),
@@ -129,11 +155,10 @@ class Beamformer:
             }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        constraints = Constraints(state["C"], state["f"])
-        if state["direction"] is not None:
-            azimuth, elevation = (check.number("direction", angle) for angle in state["direction"])
-            constraints._direction = azimuth, elevation
-        type(self).__init__(self, constraints, dtype=state["dtype"], **state["options"])
+        beams = [Constraints._restored(beam) for beam in (state, *state.get("more", ()))]
+        steering = beams if len(beams) > 1 else beams[0]
+        type(self).__init__(self, steering, dtype=state["dtype"], **state["options"])
+        vars(self).update(state.get("attributes", {}))
         self._new_kernel(*state["layout"])
         for name in ("skipped", *self._SCALARS):
             setattr(self._kernel, name, state["scalars"][name])
@@ -146,7 +171,12 @@ class Beamformer:
         raise NotImplementedError
 
     def _weights(self) -> Complex:
+        """Each beam's M weights, one after another."""
         raise NotImplementedError
+
+    def _steer_beams(self, beams: tuple[Constraints, ...]) -> None:
+        """A class with several beams writes this, and any other `_steer`. `_beams` is still the old ones."""
+        self._steer(beams[0])
 
     def _steer(self, constraints: Constraints) -> None:
         raise NotImplementedError
@@ -165,46 +195,52 @@ class Beamformer:
             setattr(kernel, name, getattr(self._kernel, name))
         for name, value in buffers.items():
             kernel.buffers[name] = value
-        kernel.busy = self._kernel is not None and self._kernel.busy  # The old one stays busy for good.
         self._kernel, self._layout = kernel, layout
         return kernel
 
-    def _accept(self, steering: ArrayLike | Constraints) -> Constraints:
-        constraints = as_constraints(steering)
-        if len(constraints.f) > 1 and not self._SEVERAL_CONSTRAINTS:
+    def _accept(self, steering: Steering) -> tuple[Constraints, ...]:
+        beams = as_beams(steering)
+        if len(beams) > 1 and not self._SEVERAL_BEAMS:
             raise UsageError(
-                f"{type(self).__name__} takes one constraint, not {len(constraints.f)}: "
-                "use Smi, FullRankRls, FullRankSg, JioRls or JioSg for several"
+                f"{type(self).__name__} forms one beam, so its steering vector must have shape (M,): "
+                f"use Robust, Smi or DelayAndSum for {len(beams)} beams"
             )
         limit = 1e12 if self._dtype == np.complex64 else 1e100
-        if not 1 / limit < abs(constraints._quiescent).max() < limit:
-            raise UsageError(
-                f"the steering vector is too large or small for {self._dtype}: scale it toward 1"
-            )
-        return constraints
+        for constraints in beams:
+            if len(constraints.f) > 1 and not self._SEVERAL_CONSTRAINTS:
+                raise UsageError(
+                    f"{type(self).__name__} takes one constraint, not {len(constraints.f)}: "
+                    "use Smi, FullRankRls, FullRankSg, JioRls or JioSg for several"
+                )
+            if not 1 / limit < abs(constraints._quiescent).max() < limit:
+                raise UsageError(
+                    f"the steering vector is too large or small for {self._dtype}: scale it toward 1"
+                )
+        return beams
 
     @contextmanager
-    def _exclusive(self, *, changes: bool = False) -> Iterator[None]:
-        """Keep other threads out. `changes` says that the weights may change meanwhile."""
-        if not self._kernel.acquire():
+    def _exclusive(self, *, changes: bool = False, processing: bool = False) -> Iterator[None]:
+        """Wait for this thread's turn. `changes` says that the weights may change during it."""
+        if not self._turns.enter(processing):
             raise BusyError(_BUSY)
         try:
             if changes:
                 self._kernel.frozen = None
             yield
         finally:
-            self._kernel.busy = False
+            self._turns.leave(processing)
 
     def _frozen_kernel(self) -> Any:
         if self._kernel.frozen is None:
-            frozen = _kernels.load(self._dtype)[1].Fixed(self._elements)
+            frozen = _kernels.load(self._dtype)[1].Fixed(self._elements, len(self._beams))
             frozen.buffers["w"] = self._weights()
             self._kernel.frozen = frozen
         return self._kernel.frozen
 
     def _convert_and_process(self, kernel: Any, snapshots: ArrayLike, out: Complex | None) -> Complex:
         x = check_snapshots(snapshots, self._elements)
-        y = np.empty(len(x), self._dtype) if out is None else self._check_out(out, x)
+        shape = (len(x),) if len(self._beams) == 1 else (len(x), len(self._beams))
+        y = np.empty(shape, self._dtype) if out is None else self._check_out(out, shape, x)
         step = max(CONVERT_SAMPLES // self._elements, 1)
         for first in range(0, len(x), step):
             with np.errstate(over="ignore", invalid="ignore"):  # What overflows is skipped like infinity.
@@ -212,12 +248,10 @@ class Beamformer:
             y[first : first + step] = kernel.process(block, None, self)
         return y
 
-    def _check_out(self, out: Complex, x: NDArray[Any]) -> Complex:
-        if not isinstance(out, np.ndarray) or out.shape != (len(x),) or out.dtype != self._dtype:
+    def _check_out(self, out: Complex, shape: tuple[int, ...], x: NDArray[Any]) -> Complex:
+        if not isinstance(out, np.ndarray) or out.shape != shape or out.dtype != self._dtype:
             found = f"{out.shape} of {out.dtype}" if isinstance(out, np.ndarray) else type(out).__name__
-            raise UsageError(
-                f"out must be an array of shape ({len(x)},) and dtype {self._dtype}, not {found}"
-            )
+            raise UsageError(f"out must be an array of shape {shape} and dtype {self._dtype}, not {found}")
         if not out.flags.writeable:
             raise UsageError("out is read-only: pass a writable array")
         if np.may_share_memory(out, x):

@@ -4,11 +4,11 @@ import math
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import DTypeLike
 
 from .. import _checks as check
 from .._checks import Complex
-from ..constraints import Constraints
+from ..constraints import Constraints, Steering
 from .base import Beamformer
 
 BLOCK_FORGETTING = 0.9995
@@ -20,6 +20,7 @@ class BlockBeamformer(Beamformer):
 
     _KERNEL = "Block"
     _SCALARS: ClassVar[tuple[str, ...]] = ("unit", "gain", "peak", "fade", "quiet", "seen", "due", "every")
+    _SEVERAL_BEAMS = True
     _ELEMENTS_FILL_LANES = False
 
     def _set_schedule(self, forgetting: float, update_every: int) -> None:
@@ -29,10 +30,12 @@ class BlockBeamformer(Beamformer):
         self._precision = 1e-8 if self._dtype == np.complex64 else 1e-15
 
     def _design(self, covariance: Complex, constraints: Constraints) -> Complex:
+        """One beam's weights. All beams share `covariance`, so it must be left as it is."""
         raise NotImplementedError
 
     def _start(self) -> None:
-        self._new_kernel(self._options["forgetting"], w=self._constraints._quiescent)
+        quiescent = [beam._quiescent for beam in self._beams]
+        self._new_kernel(self._options["forgetting"], len(quiescent), w=quiescent)
         self._kernel.every = self._options["update_every"]
 
     def _weights(self) -> Complex:
@@ -49,13 +52,14 @@ class BlockBeamformer(Beamformer):
         covariance.flat[:: self._elements + 1] /= 2
         return covariance
 
-    def _steer(self, constraints: Constraints) -> None:
+    def _steer_beams(self, beams: tuple[Constraints, ...]) -> None:
         covariance = self._covariance()
-        weights = constraints._quiescent if covariance is None else self._design(covariance, constraints)
-        self._kernel.buffers["w"] = weights
+        self._kernel.buffers["w"] = [
+            beam._quiescent if covariance is None else self._design(covariance, beam) for beam in beams
+        ]
 
     def _refresh(self) -> None:
-        self._steer(self._constraints)
+        self._steer_beams(self._beams)
 
     def _on_pause(self) -> None:
         self._refresh()
@@ -67,7 +71,12 @@ class BlockBeamformer(Beamformer):
 
 
 class Smi(BlockBeamformer):
-    """Sample matrix inversion: MVDR or LCMV on R + loading · tr(R)/M · I."""
+    """Sample matrix inversion: MVDR or LCMV on R + loading · tr(R)/M · I.
+
+    `steering` is an (M,) vector or `Constraints`; for B beams, an (M, B) array or a list of `Constraints`.
+    `forgetting` is α in R ← αR + rrᴴ, and `loading` the diagonal load as a share of an element's power.
+    The weights are refreshed every `update_every` snapshots. `dtype` is complex128 or complex64.
+    """
 
     algorithm = "smi"
     _KERNEL = "Smi"
@@ -75,7 +84,7 @@ class Smi(BlockBeamformer):
 
     def __init__(
         self,
-        steering: ArrayLike | Constraints,
+        steering: Steering,
         *,
         forgetting: float = BLOCK_FORGETTING,
         loading: float = 1e-4,
@@ -91,13 +100,14 @@ class Smi(BlockBeamformer):
         super()._start()
         # With less load than R has rounding error, a singular R would give weights made of that error.
         self._kernel.loading = max(self._options["loading"], 30 * self._precision)
-        self._steer(self._constraints)
+        self._steer_beams(self._beams)
 
-    def _steer(self, constraints: Constraints) -> None:
-        self._kernel.solves = len(constraints.f) == 1
-        self._kernel.buffers["a"] = constraints._steering
-        super()._steer(constraints)
+    def _steer_beams(self, beams: tuple[Constraints, ...]) -> None:
+        self._kernel.solves = all(len(beam.f) == 1 for beam in beams)
+        self._kernel.buffers["a"] = [beam._steering for beam in beams]
+        super()._steer_beams(beams)
 
     def _design(self, covariance: Complex, constraints: Constraints) -> Complex:
-        covariance.flat[:: self._elements + 1] += self._kernel.loading
-        return constraints._least_power(covariance)
+        loaded = covariance.copy()
+        loaded.flat[:: self._elements + 1] += self._kernel.loading
+        return constraints._least_power(loaded)

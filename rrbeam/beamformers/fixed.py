@@ -1,30 +1,36 @@
 """The beamformer that does not adapt."""
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import DTypeLike
 
 from .._checks import Complex
-from ..constraints import Constraints
+from ..constraints import Constraints, Steering
 from .base import Beamformer
 
 
 class DelayAndSum(Beamformer):
-    """w = a/‖a‖², or the shortest weights that meet several constraints."""
+    """w = a/‖a‖², or the shortest weights that meet several constraints.
+
+    `steering` is an (M,) vector or `Constraints`; for B beams, an (M, B) array or a list of `Constraints`.
+    `dtype` is complex128 or complex64.
+    """
 
     algorithm = "delay-and-sum"
     _KERNEL = "Fixed"
     _SCALARS = ()
+    _SEVERAL_BEAMS = True
     _ELEMENTS_FILL_LANES = False
 
-    def __init__(self, steering: ArrayLike | Constraints, *, dtype: DTypeLike = np.complex128) -> None:
+    def __init__(self, steering: Steering, *, dtype: DTypeLike = np.complex128) -> None:
         super().__init__(steering, dtype)
         self._start()
 
     def _start(self) -> None:
-        self._new_kernel(w=self._constraints._quiescent)
+        self._new_kernel(len(self._beams))
+        self._steer_beams(self._beams)
 
     def _weights(self) -> Complex:
         return self._kernel.buffers["w"]
 
-    def _steer(self, constraints: Constraints) -> None:
-        self._kernel.buffers["w"] = constraints._quiescent
+    def _steer_beams(self, beams: tuple[Constraints, ...]) -> None:
+        self._kernel.buffers["w"] = [beam._quiescent for beam in beams]

@@ -45,7 +45,7 @@ class _OnCovariance(Recursive, _Krylov):
         self._steer(self._constraints)
 
     def _weights(self) -> Complex:
-        return self._kernel.unit * self._kernel.buffers["w"][self.rank - 1]
+        return self._kernel.unit * self._kernel.buffers["w"][self._kernel.rank - 1]
 
     def _steer(self, constraints: Constraints) -> None:
         self._kernel.buffers["w"] = self._point(constraints)
@@ -97,7 +97,7 @@ class MswfSg(_Krylov):
         self._point(self._constraints)
 
     def _weights(self) -> Complex:
-        buffers, rank = self._kernel.buffers, self.rank
+        buffers, rank = self._kernel.buffers, self._kernel.rank
         stages = buffers["h"][:rank].astype(complex)
         stages[0] = buffers["a"][0]
         shares = np.cumprod([1, *-self._table("omega")[rank - 1, 1:rank]])

@@ -17,12 +17,13 @@ class Ranked(Beamformer):
     @property
     def rank(self) -> int:
         """The rank in use."""
-        return int(self._kernel.rank)
+        with self._exclusive():
+            return int(self._kernel.rank)
 
     def freeze_rank(self) -> None:
         """Keep the present rank from now on, until `reset`, and stop paying for the others."""
         with self._exclusive(changes=True):
-            self._keep_rank(self.rank)
+            self._keep_rank(self._kernel.rank)
 
     def _keep_rank(self, rank: int) -> None:
         raise NotImplementedError

@@ -148,8 +148,8 @@ class JioRls(_Rls, Ranked):
         a_bar = self._a_bar(constraints)[0]
         return (self.rank,), {"a_bar": a_bar, "Pa_bar": a_bar, "w_bar": a_bar}
 
-    def _keep_rank(self, rank: int) -> None:
-        """The rank never moves."""
+    def freeze_rank(self) -> None:
+        """Does nothing, since the rank never moves."""
 
 
 def _change_of_basis(Q: Complex, quiescent: Complex) -> tuple[list[int], Complex]:

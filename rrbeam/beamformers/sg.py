@@ -149,7 +149,7 @@ class JioSg(_Gradient, Ranked):
         kernel.reach = float(np.linalg.norm(S, 2) ** 2)
 
     def _factors(self) -> tuple[Complex, Complex]:
-        buffers, rank = self._kernel.buffers, self.rank
+        buffers, rank = self._kernel.buffers, self._kernel.rank
         w_bar = buffers["w_bar"][:rank].astype(complex)
         gain = np.vdot(buffers["a_bar"][:rank], w_bar) if self._kernel.lowest < self._kernel.highest else 1
         return buffers["S"][:rank].T.astype(complex), w_bar / (gain or 1)

@@ -1,16 +1,10 @@
-"""State files: a zip of `state.json` and one .npy for each array. Nothing in them is pickled.
-
-The arrays are the kernels' named buffers in their plain layout, so a file moves freely between
-vector paths and architectures.
-"""
+"""Reads the state files that saving.py writes."""
 
 import io
 import json
 import math
 import os
-import tempfile
 import zipfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,41 +12,19 @@ from numpy.typing import NDArray
 
 from .._checks import MAX_ELEMENTS
 from ..array import Array
-from ..errors import FormatError, UsageError
+from ..errors import FormatError
 from . import ALGORITHMS
 from .base import Beamformer
+from .saving import FORMAT, VERSION, subclass_name
 
-FORMAT = "rrbeam-state"
-VERSION = 1
 MEMBER_LIMIT = 16 * MAX_ELEMENTS**2 + 4096
-
-
-def save(beamformer: Beamformer, path: str | os.PathLike[str]) -> None:
-    state = beamformer.__getstate__()
-    arrays = {"C": state.pop("C"), "f": state.pop("f")}
-    arrays |= {f"buffers/{name}": value for name, value in state.pop("buffers").items()}
-    if (array := state["options"].get("array")) is not None:
-        arrays["positions"] = array.positions
-        state["options"]["array"] = "positions" if type(array) is Array else "given on loading"
-    header = {"format": FORMAT, "algorithm": beamformer.algorithm, **state, "version": VERSION}
-    target = Path(os.path.realpath(path))
-    if not target.parent.is_dir() or (target.exists() and not target.is_file()):
-        raise UsageError(f"cannot save to {os.fspath(path)}: name a file in a folder that exists")
-    # Written aside and renamed, so a crash leaves the earlier state whole.
-    with tempfile.TemporaryDirectory(dir=target.parent) as folder:
-        draft = Path(folder, "state")
-        with zipfile.ZipFile(draft, "w") as archive:
-            archive.writestr("state.json", json.dumps(header, indent=1))
-            for name, value in arrays.items():
-                with archive.open(f"{name}.npy", "w") as member:
-                    np.lib.format.write_array(member, np.ascontiguousarray(value), (1, 0), allow_pickle=False)
-        draft.replace(target)
 
 
 def load(path: str | os.PathLike[str], *, array: Array | None = None) -> Beamformer:
     """Resume a beamformer that `save` wrote.
 
     `array` replaces a Robust's saved array. It is needed when that was more than positions, as a Phaser's is.
+    A subclass of your own comes back as itself, and must have been imported or defined first.
     """
     name = os.fspath(path)
     with open(path, "rb") as file:
@@ -71,24 +43,39 @@ def _restore(archive: zipfile.ZipFile, name: str, array: Array | None) -> Beamfo
     state = json.loads(_member(archive, "state.json"))
     if state["format"] != FORMAT:
         raise ValueError(f"its format is {state['format']!r}")
-    if state["version"] != VERSION:
+    if state["version"] not in range(1, VERSION + 1):
         raise FormatError(f"{name} has state format {state['version']!r}, not {VERSION}: upgrade rrbeam")
-    if saved := state["options"].get("array"):
-        if array is None and saved != "positions":
+    if array is not None and "array" in state["options"]:
+        state["options"]["array"] = array
+    elif saved := state["options"].get("array"):
+        if saved != "positions":
             raise FormatError(
                 f"{name} was saved with a board's own array: pass array=source.array to load it"
             )
-        state["options"]["array"] = array or Array(_array(archive, "positions"))
+        state["options"]["array"] = Array(_array(archive, "positions"))
     sizes = [item for item in state["layout"] if not isinstance(item, list)]
     if not all(0 < size <= MAX_ELEMENTS for size in sizes):
         raise ValueError("its layout is out of range")
     if not all(0 <= value < math.inf for value in state["scalars"].values()):
         raise ValueError("a scalar is out of range")
-    state |= {"C": _array(archive, "C"), "f": _array(archive, "f"), "buffers": _Buffers(archive)}
-    kind = ALGORITHMS[state["algorithm"]]
+    for number, beam in enumerate([state, *state.get("more", ())]):
+        beam |= {key: _array(archive, f"{key}{number or ''}") for key in ("C", "f")}
+    state |= {"buffers": _Buffers(archive), "attributes": {}}
+    kind = _subclass(state["subclass"], name) if state.get("subclass") else ALGORITHMS[state["algorithm"]]
     beamformer = kind.__new__(kind)
     beamformer.__setstate__(state)
     return beamformer
+
+
+def _subclass(wanted: str, name: str) -> type[Beamformer]:
+    """Only among the classes that exist already: a file never has anything imported."""
+    kinds = [Beamformer]
+    for kind in kinds:
+        kinds += kind.__subclasses__()
+    for kind in reversed(kinds):  # The latest, if it was defined again.
+        if subclass_name(kind) == wanted:
+            return kind
+    raise FormatError(f"{name} was saved by the subclass {wanted!r}: import or define that before loading it")
 
 
 class _Buffers(dict[str, NDArray[Any]]):

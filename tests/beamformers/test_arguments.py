@@ -15,7 +15,7 @@ A = np.ones(4)
     [
         (np.zeros(4), "steering vector is zero"),
         ([1, np.nan], "steering vector holds NaN"),
-        (np.ones((4, 2)), r"steering vector must have shape \(M,\)"),
+        (np.ones((4, 2, 2)), r"steering vector must have shape \(M,\)"),
         ([], r"steering vector must have shape \(M,\)"),
         ("north", "steering vector must hold numbers"),
         (np.ones(1025), "steering vector has 1,025 elements; the limit is 1,024"),

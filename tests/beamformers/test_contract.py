@@ -147,34 +147,6 @@ def test_memory_does_not_grow_with_the_stream(kind):
     assert peak < 1.5e6 < x.nbytes
 
 
-def test_a_second_thread_gets_an_error_and_changes_nothing():
-    class Slow(rb.Smi):  # Holds the first thread inside process, between two snapshots.
-        def _on_pause(self):
-            inside.set()
-            assert go_on.wait(30)
-            super()._on_pause()
-
-    inside, go_on = threading.Event(), threading.Event()
-    constraints = rb.Constraints.toward(SCENE.array, 10, nulls=[70])
-    beamformer, results = Slow(constraints), []
-    thread = threading.Thread(target=lambda: results.append(beamformer.process(X)))
-    thread.start()
-    assert inside.wait(30)
-    for attempt in (
-        lambda: beamformer.process(X),
-        lambda: beamformer.process(X, adapt=False),
-        lambda: beamformer.steer(A),
-        lambda: beamformer.weights,
-        lambda: copy.copy(beamformer),
-        beamformer.reset,
-    ):
-        with pytest.raises(rb.BusyError, match="another thread"):
-            attempt()
-    go_on.set()
-    thread.join()
-    assert np.array_equal(results[0], rb.Smi(constraints).process(X))
-
-
 def test_the_gil_is_released_inside_a_kernel():
     beamformer, x = rb.Avf(np.ones(64)), noise(0, 200 if EMULATED else 3000, 64)
     thread = threading.Thread(target=beamformer.process, args=(x,))

@@ -1,6 +1,8 @@
 """State files."""
 
+import copy
 import json
+import sys
 import zipfile
 from pathlib import Path
 
@@ -58,6 +60,39 @@ def test_a_boards_own_array_must_be_given_again(tmp_path):
     assert rb.load(tmp_path / "state", array=array).look == pytest.approx((10, 0))
 
 
+class Louder(rb.Smi):
+    def process(self, snapshots, **options):
+        return 2 * super().process(snapshots, **options)
+
+
+def test_a_subclass_comes_back_as_itself_or_not_at_all(tmp_path):
+    beamformer = Louder(A)
+    beamformer.process(X[:300])
+    beamformer.save(tmp_path / "state")
+    resumed = rb.load(tmp_path / "state")
+    assert type(resumed) is Louder and np.array_equal(resumed.process(X), beamformer.process(X))
+    with pytest.raises(rb.FormatError, match=r"subclass 'this\.Zen': import or define"):
+        rb.load(rewritten(tmp_path / "state", tmp_path / "other", {"subclass": "this.Zen"}))
+    assert "this" not in sys.modules
+
+
+def test_a_subclasss_own_attributes_are_never_lost_in_silence(tmp_path):
+    beamformer = Louder(A)
+    beamformer.label = "north"
+    assert copy.copy(beamformer).label == "north"
+    with pytest.warns(rb.RrbeamWarning, match="Louder's own label"):
+        beamformer.save(tmp_path / "state")
+
+
+@pytest.mark.parametrize(
+    ("steering", "kind", "version"), [(A, rb.Smi, 1), (A, Louder, 2), (X[:2].T, rb.Smi, 2)]
+)
+def test_only_what_version_1_cannot_hold_is_version_2(tmp_path, steering, kind, version):
+    kind(steering).save(tmp_path / "state")
+    with zipfile.ZipFile(tmp_path / "state") as archive:
+        assert json.loads(archive.read("state.json"))["version"] == version
+
+
 def rewritten(source, target, header=(), **members):
     with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
         content = {name: old.read(name) for name in old.namelist()}
@@ -70,7 +105,7 @@ def rewritten(source, target, header=(), **members):
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        ({"version": 2}, "upgrade rrbeam"),
+        ({"version": 99}, "upgrade rrbeam"),
         ({"layout": [1, [0] * 11, 3]}, "permutation"),
         ({"layout": [1, list(range(11)), 10**9]}, "out of range"),
         ({"layout": [1, list(range(11)), 9]}, "wrong shape"),
