@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rrbeam.analysis import TABLE_ONE, operations
-from rrbeam.analysis._figure import new_figure, save_figure
+from rrbeam.analysis.figure import new_figure, save_figure
 
 from .costs import KERNEL_COSTS
 

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import rrbeam as rb
 from rrbeam import _checks as check
-from rrbeam.typed.scene_file import load_scene
+from rrbeam.textfiles.scene_file import load_scene
 
 from .virtual import EMITTERS, MODELS, Rig
 from .virtual.board import FAULTS

@@ -11,7 +11,7 @@ from typing import Any
 import rrbeam as rb
 from rrbeam import cli
 from rrbeam.sources import use_array
-from rrbeam.typed.geometry import parse_array
+from rrbeam.textfiles.geometry import parse_array
 
 from .virtual import EMITTERS, Rig
 

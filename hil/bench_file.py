@@ -11,8 +11,8 @@ import rrbeam as rb
 from rrbeam import _checks as check
 from rrbeam.sources.adi import BOARD_NAMES, link
 from rrbeam.sources.adi.request import Request
-from rrbeam.typed.geometry import parse_array
-from rrbeam.typed.toml_file import check_keys, check_version, load_toml
+from rrbeam.textfiles.geometry import parse_array
+from rrbeam.textfiles.toml_file import check_keys, check_version, load_toml
 
 from .bench import Bench, Limits, Placed, Switch
 

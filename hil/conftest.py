@@ -9,7 +9,7 @@ from hil.bench import Bench
 from hil.plugin import REAL_BENCH
 from hil.report import BENCH, plot_path
 from hil.virtual import Rig
-from rrbeam.analysis._figure import new_figure, save_figure
+from rrbeam.analysis.figure import new_figure, save_figure
 from rrbeam.sources.adi import BOARD_NAMES
 
 VIRTUAL_RATE = 1e6

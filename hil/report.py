@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from rrbeam._files import replace_file
+
 _STYLE = """
 body { font: 15px sans-serif; max-width: 56em; margin: 2em auto; padding: 0 1em }
 table { border-collapse: collapse } td { padding: .15em 1.5em .15em 0 } img { max-width: 100% }
@@ -50,7 +52,7 @@ class Report:
         )
         sections = [self._section(number, result) for number, result in enumerate(results)]
         self._folder.mkdir(parents=True, exist_ok=True)
-        (self._folder / "report.html").write_text("\n".join([page, *sections, ""]), encoding="utf-8")
+        replace_file(self._folder / "report.html", "\n".join([page, *sections, ""]))
 
     def pytest_terminal_summary(self, terminalreporter: "pytest.TerminalReporter") -> None:
         if self._results:

@@ -12,7 +12,7 @@ from .errors import warn
 
 PathLike = str | os.PathLike[str]
 
-PIPE_POLL_SECONDS = 0.05
+PIPE_POLL_SECONDS = 0.2
 
 
 def replace_file(path: PathLike, content: bytes | str) -> None:
@@ -21,7 +21,8 @@ def replace_file(path: PathLike, content: bytes | str) -> None:
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".rrbeam-{os.getpid()}-{threading.get_ident():x}.tmp")
     try:
-        if os.path.exists(path) and not os.path.isfile(path):  # A pipe or a device stays what it is.
+        # A pipe or a device stays what it is, and a folder that is not ours has no room for a draft.
+        if os.path.exists(path) and not (os.path.isfile(path) and os.access(target.parent, os.W_OK)):
             with reader_awaited(path):
                 Path(path).write_bytes(data)
             return
@@ -55,3 +56,15 @@ def reader_awaited(path: PathLike, stop: threading.Event | None = None) -> Itera
                 warn(f"waiting for a reader to open the named pipe {os.fspath(path)}")
                 said = True
         yield
+
+
+@contextlib.contextmanager
+def writer_awaited(path: PathLike) -> Iterator[None]:
+    """Say so if opening a named pipe to read it has to wait."""
+    message = f"waiting for a writer to open the named pipe {os.fspath(path)}"
+    notice = threading.Timer(PIPE_POLL_SECONDS, warn, [message])
+    notice.start()
+    try:
+        yield
+    finally:
+        notice.cancel()

@@ -22,6 +22,10 @@ except ModuleNotFoundError:
 AVAILABLE = tuple(name for name, present in features().items() if present)
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _forced() -> str | None:
     name = os.environ.get("RRBEAM_KERNEL", "").strip().lower()
     if name and name not in AVAILABLE:

@@ -130,7 +130,7 @@ class Beamformer:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state to a file that `rrbeam.load` resumes on any machine."""
-        from .saving import save
+        from .saving import save  # It loads zipfile, which would slow `import rrbeam`.
 
         save(type(self), self.__getstate__(), path)
 

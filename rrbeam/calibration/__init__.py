@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +10,8 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Complex
 from ..errors import UsageError, warn
+from .measuring import Samples, measure
 from .validity import differences
-
-if TYPE_CHECKING:
-    from ..sources.base import Source
 
 __all__ = ["Calibration"]
 
@@ -49,7 +47,7 @@ class Calibration:
     @classmethod
     def measure(
         cls,
-        source: "Source",
+        source: Samples,
         azimuth: float | None,
         *,
         elevation: float = 0.0,
@@ -60,8 +58,6 @@ class Calibration:
 
         With `tone`, only the strongest spectral line is used, so the reference need not be alone.
         """
-        from .measuring import measure
-
         corrections, elements, quality = measure(source, azimuth, elevation, snapshots, tone)
         return cls(corrections, elements=elements, settings=source.settings, quality=quality)
 

@@ -1,17 +1,15 @@
 """Finds each channel's gain and phase from one reference signal."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from .. import _checks as check
 from .._checks import Complex, decibels
+from ..array import Array
 from ..errors import RrbeamError, UsageError, warn
 from . import phaser
-
-if TYPE_CHECKING:
-    from ..sources.base import Source
 
 MIN_SNAPSHOTS = 32
 #: The samples of one measurement, over all channels, are held in memory.
@@ -25,6 +23,19 @@ FAIL_MARGIN_DB, GOOD_MARGIN_DB = 10.0, 20.0
 FAIL_SCATTER_DEG, GOOD_SCATTER_DEG = 20.0, 2.0
 #: A channel hears the reference when it is this coherent with some other channel.
 MIN_COHERENCE = 0.3
+
+
+class Samples(Protocol):
+    """What a measurement needs of a source."""
+
+    name: str
+    channels: int
+    array: Array | None
+    settings: dict[str, Any]
+
+    def read(self, n: int) -> Complex: ...
+
+    def take_events(self) -> list[Any]: ...
 
 
 class UnusableReference(RrbeamError):
@@ -41,7 +52,7 @@ class Reading:
 
 
 def measure(
-    source: "Source", azimuth: float | None, elevation: float, snapshots: int, tone: bool
+    source: Samples, azimuth: float | None, elevation: float, snapshots: int, tone: bool
 ) -> tuple[Complex, Complex | None, dict[str, float]]:
     """The corrections, a Phaser's element corrections, and the quality."""
     if source.channels < 2:
@@ -116,7 +127,7 @@ def read_reference(samples: Complex, tone: bool = False) -> Reading:
     return Reading(response / response[0], margin, scatter)
 
 
-def _capture(source: "Source", snapshots: int, least: int) -> Complex:
+def _capture(source: Samples, snapshots: int, least: int) -> Complex:
     samples = source.read(snapshots)
     # A short read is the end, or else the next one raises what cut it short.
     while len(samples) < snapshots and len(more := source.read(snapshots - len(samples))):

@@ -3,19 +3,16 @@
 import datetime
 import json
 import os
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import _checks as check
 from .._checks import Complex
+from .._files import replace_file
 from ..errors import FormatError, UsageError
-from ..typed.text import LOOKALIKES, UNDECODED, PathLike, quote, read_text
-from ..typed.toml_file import check_keys, check_version
-
-if TYPE_CHECKING:
-    from . import Calibration
+from ..textfiles.text import LOOKALIKES, UNDECODED, PathLike, quote, read_text
+from ..textfiles.toml_file import check_keys, check_version
 
 FORMAT = "rrbeam-calibration"
 VERSION = 1
@@ -24,8 +21,8 @@ _PARTS = ("gain_db", "phase_deg")
 _LIMIT_DB = 120
 
 
-def describe(calibration: "Calibration") -> dict[str, Any]:
-    """The file's content."""
+def describe(calibration: Any) -> dict[str, Any]:
+    """The content of a Calibration's file."""
     analog = {} if calibration.elements is None else {"elements": _to_rows(calibration.elements)}
     return {
         "format": FORMAT,
@@ -38,24 +35,12 @@ def describe(calibration: "Calibration") -> dict[str, Any]:
     }
 
 
-def write(path: PathLike, calibration: "Calibration") -> None:
+def write(path: PathLike, calibration: Any) -> None:
     try:
         text = json.dumps(describe(calibration), indent=2, allow_nan=False) + "\n"
     except (TypeError, ValueError) as error:
         raise UsageError(f"settings and quality must hold plain JSON values: {error}") from None
-    target = Path(path)
-    if target.exists() and not target.is_file():
-        target.write_text(text)
-        return
-    target = target.resolve()
-    draft = target.with_name(f".{target.name}.{os.getpid()}")
-    try:
-        draft.write_text(text)
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
+    replace_file(path, text)
 
 
 def read(path: PathLike) -> dict[str, Any]:

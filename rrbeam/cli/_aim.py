@@ -40,7 +40,7 @@ class Aim:
 
     def steering_for(self, source: Source) -> Complex | Constraints:
         if self.steering is not None:
-            from ..typed.vectors import load_vector
+            from ..textfiles.vectors import load_vector
 
             vector = load_vector(self.steering)
             if len(vector) != source.channels:
@@ -50,7 +50,7 @@ class Aim:
                 )
             return vector
         if self.steering_from is not None:
-            stretch = source._stretch(*parse_span("--steering-from", self.steering_from))
+            stretch = source.stretch(*parse_span("--steering-from", self.steering_from))
             vector, share = dominant_vector(sample_covariance(stretch)[0])
             if share < 0.5:
                 warn(f"no signal dominates snapshots {self.steering_from} (the strongest has {share:.0%})")

@@ -99,7 +99,7 @@ class LiveView:
             seconds=now - self._started,
             silence=now - self._updated,
             clipping=self._clipped_until >= self._snapshots > 0,
-            ring=getattr(self._source, "_ring_fill", float)(),
+            ring=getattr(self._source, "_backlog", float)(),
         )
 
     def _print_lines(self) -> None:
@@ -145,7 +145,7 @@ class LiveView:
 
                 def handle(*arguments: Any, previous: Any = previous) -> None:
                     previous(*arguments)
-                    interrupt()
+                    interrupt(True)
 
                 signal.signal(number, handle)
                 self._stack.callback(signal.signal, number, previous)

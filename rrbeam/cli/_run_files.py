@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from ..analysis._figure import check_picture
+from ..analysis.figure import check_picture
 from ..beamformers import Beamformer
 from ..errors import UsageError
 from ..sinks import check_output

@@ -5,9 +5,9 @@ from typing import Any, TextIO
 import numpy as np
 
 from .._checks import decibels
-from ..analysis.history import History
 from ..beamformers import Beamformer, Robust
 from ..beamformers.ranked import Ranked
+from ..pipeline.history import History
 from ..sources.base import Source
 from ._output import print_rows
 

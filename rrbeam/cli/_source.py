@@ -80,7 +80,7 @@ class SourceOptions:
         if not names:
             opened.name = "the built-in scene"
         if self.array is not None:
-            from ..typed.geometry import parse_array
+            from ..textfiles.geometry import parse_array
 
             try:
                 sources.use_array(opened, parse_array(self.array, carrier=opened.frequency))

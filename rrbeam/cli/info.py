@@ -13,7 +13,7 @@ from ..analysis.health import ChannelHealth, Health
 from ..errors import FormatError, UsageError, warn
 from ..pipeline import pump
 from ..sources.base import Event, Source
-from ..typed.text import read_text
+from ..textfiles.text import read_text
 from ._output import JsonFlag, print_json, print_rows, progress, stop_on_signals
 from ._source import SourceOptions, planned
 

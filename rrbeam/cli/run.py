@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
-from ..analysis.history import History
 from ..beamformers import Beamformer
 from ..errors import RrbeamError, UsageError, warn
 from ..pipeline import pump
+from ..pipeline.history import History
 from ..sinks import open_sink
 from ..sources.base import Source
 from . import _run_report as report
@@ -60,15 +60,15 @@ def command(
             tuning.build(aim.steering_for(source), source) if resume is None else _resume(resume, aim, source)
         )
         if training is not None:
-            for block in source._stretch(*training):
+            for block in source.stretch(*training):
                 beamformer.process(block)
             beamformer.train(block[:0])
         history = History(beamformer, source, adapt=not (freeze or training), curves=outputs.plot is not None)
         result = _stream(history, outputs, limit)
 
     if outputs.plot is not None:
-        from ..analysis._figure import save_figure
-        from ..analysis.plots import draw_run
+        from ..analysis.figure import save_figure
+        from ..pipeline.picture import draw_run
 
         save_figure(draw_run(history, report.marks(result), aim.elevation or 0.0), outputs.plot)
     if json:

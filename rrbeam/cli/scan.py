@@ -9,8 +9,8 @@ import typer
 from .. import _checks as check
 from .._checks import Complex, decibels
 from ..analysis import spectra
-from ..analysis._figure import check_picture, save_figure
 from ..analysis.covariance import sample_covariance
+from ..analysis.figure import check_picture, save_figure
 from ..errors import UsageError, warn
 from ..sinks import check_output
 from ..sources.base import STRETCH_SAMPLES, Source
@@ -45,7 +45,7 @@ def command(
         limit = duration.limit(source)
         if span and limit:
             raise UsageError("--stretch says how much to read: leave --snapshots and --seconds out")
-        R, snapshots = sample_covariance(source._stretch(*span) if span else _blocks(source, limit))
+        R, snapshots = sample_covariance(source.stretch(*span) if span else _blocks(source, limit))
 
     subspace, found, misfit = spectra.survey(R, array, snapshots, emitters)
 

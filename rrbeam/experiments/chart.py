@@ -1,6 +1,7 @@
 """A figure's data, and its three files: picture, table and record."""
 
 import csv
+import io
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,7 +9,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..analysis._figure import new_figure, save_figure
+from .._files import replace_file
+from ..analysis.figure import new_figure, save_figure
 
 SUFFIXES = (".png", ".csv", ".json")
 NAMES = {
@@ -63,12 +65,13 @@ class Chart:
 
     def write(self, stem: Path) -> list[Path]:
         picture, table, record = paths = [stem.with_suffix(suffix) for suffix in SUFFIXES]
-        with table.open("w", newline="", encoding="utf-8") as file:
-            rows = zip(self.x, *self.columns.values(), strict=True)  # type: ignore[arg-type]
-            csv.writer(file).writerows(
-                [[self.x_label, *self.columns], *([f"{v:.7g}" for v in row] for row in rows)]
-            )
-        record.write_text(json.dumps({"version": 1, "title": self.title, **self.record}, indent=1) + "\n")
+        rows = zip(self.x, *self.columns.values(), strict=True)  # type: ignore[arg-type]
+        text = io.StringIO(newline="")
+        csv.writer(text).writerows(
+            [[self.x_label, *self.columns], *([f"{v:.7g}" for v in row] for row in rows)]
+        )
+        replace_file(table, text.getvalue())
+        replace_file(record, json.dumps({"version": 1, "title": self.title, **self.record}, indent=1) + "\n")
         save_figure(self._draw(), picture)
         return paths
 

@@ -13,7 +13,7 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Real, decibels
 from ..analysis import TABLE_ONE, minimum_variance, operations, predict_mse
-from ..analysis._figure import check_picture
+from ..analysis.figure import check_picture
 from ..beamformers import JioSg
 from ..scene import Scene
 from ..sinks import check_output

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks as check
 from .._checks import Complex, Real
+from .._kernels import usable_cores
 from ..beamformers import Beamformer
 from ..errors import UsageError
-from ..pipeline import usable_cores
 from ..scene import Scene
 from ..sources.synthetic import SceneSource
 

@@ -5,16 +5,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .. import _checks as check
+from .. import schemes
+from .._files import PathLike
 from ..array import Array
 from ..errors import UsageError
-from .base import DATATYPES, Sink
-from .guard import SIGMF_SUFFIXES, PathLike, check_output, is_stream
-from .npy import NpySink
-from .sigmf import SigmfSink, describe
+from .base import DATATYPES, Sink, Stream
+from .guard import check_output, is_stream
 
 __all__ = ["Sink", "check_output", "open_sink"]
-
-RAW_SUFFIXES = (".cf32", ".fc32", ".c64", ".cfile", ".raw", ".bin", ".dat", ".iq")
 
 
 def open_sink(
@@ -36,21 +34,21 @@ def open_sink(
     """
     channels = check.integer("channels", channels, 1, check.MAX_ELEMENTS)
     datatype = check.choice("datatype", datatype, DATATYPES)
-    check_output(path, force=force, inputs=inputs)
-    name = os.fspath(path)
-    suffix = os.path.splitext(name)[1].lower()
-    if suffix in SIGMF_SUFFIXES:
-        fields = describe(datatype, channels, sample_rate, frequency, array, settings)
-        return SigmfSink(name, channels, datatype, force, *fields)
-    if suffix == ".npy":
-        if datatype == "ci16_le" or is_stream(name):
-            raise UsageError(f"{name}: .npy output is a regular file of cf32_le or cf64_le; try .sigmf-meta")
-        return NpySink(name, channels, datatype, force)
-    if suffix not in RAW_SUFFIXES and not is_stream(name):
+    kind = choose_sink(path, datatype, force=force, inputs=inputs)
+    return kind(os.fspath(path), Stream(channels, datatype, sample_rate, frequency, array, settings), force)
+
+
+def choose_sink(path: PathLike, datatype: str, *, force: bool, inputs: Iterable[PathLike]) -> type[Sink]:
+    """The class that would write `path`, after every check that needs nothing created."""
+    scheme = schemes.of_address(path) if isinstance(path, str) else None
+    if scheme is None or scheme.output is None:
+        check_output(path, force=force, inputs=inputs)
+        scheme = schemes.of_file(os.fspath(path)) or (schemes.RAW if is_stream(os.fspath(path)) else None)
+    if scheme is None:
         raise UsageError(
-            f"the name {name} does not say which format to write: end it in .sigmf-meta, .sigmf, .npy "
-            "or .cf32 (raw complex64), or give - for standard output"
+            f"the name {os.fspath(path)} does not say which format to write: end it in .sigmf-meta, .sigmf, "
+            ".npy or .cf32 (raw complex64), or give - for standard output"
         )
-    if datatype != "cf32_le":
-        raise UsageError(f"raw output is always cf32_le: for {datatype}, end the name in .sigmf-meta")
-    return Sink(name, channels, datatype, force)
+    kind: type[Sink] = schemes.load(scheme.output)
+    kind.check(os.fspath(path), datatype)
+    return kind

@@ -5,18 +5,34 @@ import errno
 import io
 import select
 import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._files import reader_awaited
+from ..array import Array
 from ..errors import UsageError, warn
-from ..sources.base import Event
+from ..sources.events import Change, Event
 from .guard import is_stream
 
 #: Each datatype that can be written, and the bytes in one of its samples.
 DATATYPES = {"cf32_le": 8, "cf64_le": 16, "ci16_le": 4}
+
+
+@dataclass(frozen=True)
+class Stream:
+    """What is to be written. Each format keeps as much of this as it has a place for."""
+
+    channels: int
+    datatype: str
+    sample_rate: float | None
+    frequency: float | None
+    array: Array | None
+    settings: Mapping[str, Any] | None
 
 
 class Sink:
@@ -25,10 +41,10 @@ class Sink:
     #: Bytes before the first sample.
     _start = 0
 
-    def __init__(self, name: str, channels: int, datatype: str, force: bool) -> None:
+    def __init__(self, name: str, stream: Stream, force: bool) -> None:
         self.name = "standard output" if name == "-" else name
-        self.channels = channels
-        self.datatype = datatype
+        self.channels = stream.channels
+        self.datatype = stream.datatype
         self.paths: tuple[Path, ...] = () if name == "-" else (Path(name),)
         #: Snapshots written so far.
         self.position = 0
@@ -36,7 +52,14 @@ class Sink:
         self._closed = False
         self._is_stream = is_stream(name)
         mode = "wb" if force or self._is_stream else "xb"
-        self._file = _standard_output() if name == "-" else io.FileIO(name, mode)
+        with reader_awaited(name):
+            self._file = _standard_output() if name == "-" else io.FileIO(name, mode)
+
+    @staticmethod
+    def check(name: str, datatype: str) -> None:
+        """Refuse what this format cannot hold, before anything is created."""
+        if datatype != "cf32_le":
+            raise UsageError(f"raw output is always cf32_le: for {datatype}, end the name in .sigmf-meta")
 
     def write(self, samples: ArrayLike) -> None:
         """Append (N, M) snapshots, or (N,) for one channel."""
@@ -52,8 +75,8 @@ class Sink:
         self.position += len(data)
         self._written()
 
-    def mark(self, event: Event) -> None:
-        """Note damage to the stream, where the format has a place for it."""
+    def mark(self, event: Event | Change) -> None:
+        """Note damage to the stream, or a command, where the format has a place for it."""
 
     def close(self) -> None:
         if self._closed:

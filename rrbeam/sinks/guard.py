@@ -7,11 +7,9 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
+from .. import schemes
+from .._files import PathLike
 from ..errors import UsageError
-
-PathLike = str | os.PathLike[str]
-
-SIGMF_SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf")
 
 
 def check_output(path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()) -> None:
@@ -44,7 +42,7 @@ def check_output(path: PathLike, *, force: bool = False, inputs: Iterable[PathLi
 def files_for(name: str) -> list[str]:
     """What writing to `name` creates. For SigMF: the data, the metadata, and any archive of the two."""
     base, suffix = os.path.splitext(name)
-    if suffix.lower() not in SIGMF_SUFFIXES:
+    if schemes.of_file(name) != schemes.SIGMF:
         return [name]
     return [f"{base}.sigmf-data", f"{base}.sigmf-meta", *([name] if suffix.lower() == ".sigmf" else [])]
 

@@ -3,23 +3,23 @@
 import json
 import os
 import time
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from .. import _checks as check
+from .._files import replace_file
 from .._version import VERSION
 from ..array import SPEED_OF_LIGHT, Array
 from ..errors import UsageError
-from ..sources.base import Event
-from .base import Sink
+from ..sources.events import Change, Event
+from .base import Sink, Stream
 from .guard import files_for
 
 SIGMF_VERSION = "1.2.0"
 SPATIAL_VERSION = "1.1.0"
-EXTENSION_VERSION = "1.0.0"
+EXTENSION_VERSION = "1.1.0"
 
-#: Events listed one by one. Later ones share a single annotation.
+#: Events listed one by one, and as many commands. Later ones share a single annotation.
 MAX_EVENTS = 10_000
 #: New events reach the disk at most this often.
 SAVE_SECONDS = 1.0
@@ -27,20 +27,21 @@ SAVE_SECONDS = 1.0
 Fields = dict[str, Any]
 
 
-def describe(
-    datatype: str,
-    channels: int,
-    sample_rate: float | None,
-    frequency: float | None,
-    array: Array | None,
-    settings: Mapping[str, Any] | None,
-) -> tuple[Fields, Fields]:
+def _describe(stream: Stream) -> tuple[Fields, Fields]:
     """The global object and the first capture segment."""
+    channels, sample_rate, frequency, array = (
+        stream.channels,
+        stream.sample_rate,
+        stream.frequency,
+        stream.array,
+    )
     extensions = [{"name": "rrbeam", "version": EXTENSION_VERSION, "optional": True}]
     # Strict JSON has no NaN or infinity; reading the text back turns them into null.
-    plain = json.loads(json.dumps(dict(settings or {}), default=_jsonable), parse_constant=lambda _: None)
+    plain = json.loads(
+        json.dumps(dict(stream.settings or {}), default=_jsonable), parse_constant=lambda _: None
+    )
     fields: Fields = {
-        "core:datatype": datatype,
+        "core:datatype": stream.datatype,
         "core:version": SIGMF_VERSION,
         "core:num_channels": channels,
         "core:recorder": f"rrbeam {VERSION}",
@@ -74,15 +75,14 @@ def _jsonable(value: Any) -> Any:
 class SigmfSink(Sink):
     """A .sigmf-meta and .sigmf-data pair. For a .sigmf name, the pair is packed on closing."""
 
-    def __init__(
-        self, name: str, channels: int, datatype: str, force: bool, fields: Fields, capture: Fields
-    ) -> None:
+    def __init__(self, name: str, stream: Stream, force: bool) -> None:
+        self._fields, self._capture = _describe(stream)
         data, self._meta, *self._archive = files_for(name)
-        super().__init__(data, channels, datatype, force)
+        super().__init__(data, stream, force)
         self.paths = tuple(map(Path, self._archive or (self._meta, data)))
-        self._fields = fields
-        self._capture = capture
         self._events: list[Event] = []
+        #: Each command's place and annotation. They may be many, so each is put into words once.
+        self._commands: list[tuple[int, str]] = []
         self._unlisted: Fields = {}
         self._changed = False
         self._due = 0.0
@@ -92,11 +92,17 @@ class SigmfSink(Sink):
             self._file.close()
             raise
 
-    def mark(self, event: Event) -> None:
+    @staticmethod
+    def check(name: str, datatype: str) -> None:
+        """SigMF holds every datatype."""
+
+    def mark(self, event: Event | Change) -> None:
         last = self._events[-1] if self._events else None
-        if last and last.kind == event.kind == "clipped" and last.start + last.count == event.start:
+        if isinstance(event, Change) and len(self._commands) < MAX_EVENTS:
+            self._commands.append((event.start, _json(_command(event))))
+        elif isinstance(event, Event) and last and event.continues(last):
             self._events[-1] = Event(last.kind, last.start, last.count + event.count, last.note)
-        elif len(self._events) < MAX_EVENTS:
+        elif isinstance(event, Event) and len(self._events) < MAX_EVENTS:
             self._events.append(event)
         else:
             self._unlisted.setdefault("core:sample_start", int(event.start))
@@ -117,25 +123,19 @@ class SigmfSink(Sink):
 
     def _save(self) -> None:
         events = sorted(self._events, key=lambda event: event.start)
-        annotations = [_annotation(event) for event in events]
+        notes = [_annotation(event) for event in events]
         if self._unlisted:
-            annotations.append({**self._unlisted, "core:label": "further events"})
-            annotations.sort(key=lambda note: note["core:sample_start"])
+            notes.append({**self._unlisted, "core:label": "further events"})
+        placed = [*((note["core:sample_start"], _json(note)) for note in notes), *self._commands]
+        annotations = [line for _, line in sorted(placed, key=lambda pair: pair[0])]
         # One line an item keeps the text readable and stays on json's fast encoder.
-        lists = [",\n    ".join(map(_json, items)) for items in (self._captures(events), annotations)]
+        lists = [",\n    ".join(lines) for lines in (map(_json, self._captures(events)), annotations)]
         fields = json.dumps(self._fields, indent=2).replace("\n", "\n  ")
         text = (
             f'{{\n  "global": {fields},\n  "captures": [\n    {lists[0]}\n  ],\n'
             f'  "annotations": [\n    {lists[1]}\n  ]\n}}\n'
         )
-        target = Path(os.path.realpath(self._meta))
-        draft = target.with_name(f".rrbeam-{os.getpid()}-{id(self):x}.tmp")
-        try:
-            draft.write_text(text, encoding="utf-8")
-            draft.replace(target)
-        except OSError as error:
-            draft.unlink(missing_ok=True)
-            raise OSError(error.errno, error.strerror, self._meta) from None
+        replace_file(self._meta, text)
         self._changed = False
 
     def _captures(self, events: list[Event]) -> list[Fields]:
@@ -167,6 +167,14 @@ def _annotation(event: Event) -> Fields:
         "rrbeam:event": event.kind,
         **({"rrbeam:missing": int(event.count)} if event.count and not clipped else {}),
     }
+
+
+def _command(change: Change) -> Fields:
+    note = {"core:sample_start": change.start, "core:sample_count": 0, "core:label": change.kind}
+    if change.look is not None:
+        note["core:comment"] = f"beam {change.beam} steered to {change.look[0]:g} degrees"
+        note |= {"rrbeam:beam": change.beam, "rrbeam:look": change.look}
+    return note | {"rrbeam:event": change.kind}
 
 
 def _pack(archive: str, files: list[str]) -> None:

@@ -1,21 +1,20 @@
 """`open`: one door to scenes, recordings and boards."""
 
 import os
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from .. import _checks as check
+from .. import schemes
 from ..array import Array
 from ..errors import UsageError
 from ..scene import Scene
 from .base import Source
+from .borrowed import Borrowed
 from .synthetic import SceneSource
 
 if TYPE_CHECKING:
     from ..calibration import Calibration
-
-_BOARD_URI = re.compile(r"(ip|usb|serial|local):")
 
 
 def open(
@@ -31,16 +30,19 @@ def open(
     calibration: "Calibration | str | os.PathLike[str] | None" = None,
     **options: Any,
 ) -> Source:
-    """Open a Scene, a scene file, a recording, a board's URI or a pyadi-iio device.
+    """Open a Scene, a scene file, a recording, a board's URI, a pyadi-iio device or a Source of your own.
 
-    `sample_rate` and `frequency` (Hz) set a board, and describe anything else. `pick` selects and
-    orders channels; `array` and `calibration` refer to the picked ones. Other options belong to the
-    format or the board: see docs/formats.md and docs/boards.md.
+    `sample_rate` and `frequency` (Hz) set a board, and describe anything else. `board` names the
+    kind of board to expect. `pick` selects and orders channels; `array` and `calibration` refer to the picked
+    ones. `swap_iq` swaps I and Q, and `remove_dc` subtracts each channel's mean. Other options belong to
+    the format or the board: see docs/formats.md and docs/boards.md.
     """
     if sample_rate is not None:
         sample_rate = check.positive("sample_rate", sample_rate)
     if frequency is not None:
         frequency = check.positive("frequency", frequency)
+    if isinstance(source, Source) and (pick is not None or swap_iq or remove_dc or calibration is not None):
+        source = Borrowed(source)
     opened = _open_raw(source, board, {"sample_rate": sample_rate, "frequency": frequency}, options)
     try:
         _condition(opened, pick, swap_iq, remove_dc)
@@ -65,20 +67,26 @@ def use_array(source: Source, array: Array) -> None:
             f"array has {len(array)} elements but {source.name} has {source.channels} channels: "
             "correct the array, or choose channels with pick"
         )
-    source.array = array
+    source.array, source._array_given = array, True
 
 
 def _open_raw(source: Any, board: str | None, tuning: dict[str, Any], options: dict[str, Any]) -> Source:
-    is_uri = isinstance(source, str) and _BOARD_URI.match(source) and not os.path.exists(source)
-    if board is not None or is_uri or hasattr(source, "rx"):
-        from .adi import open_board
-
-        opened = open_board(source, board=board, **tuning, **options)
+    opened: Source
+    scheme = schemes.of_address(source) if isinstance(source, str) else None
+    if board is not None:
+        scheme, options = scheme or schemes.BOARD, {"board": board, **options}
+    elif hasattr(source, "rx") and not isinstance(source, Source):
+        scheme = schemes.BOARD
+    if scheme is not None:
+        if scheme.source is None:
+            raise UsageError(f"{source} can only be an output: name a recording, a scene or a receiver")
+        opened = schemes.load(scheme.source)(source, **tuning, **options)
     else:
-        if isinstance(source, Scene):
+        if isinstance(source, Scene | Source):
             if options:
-                raise UsageError(f"a Scene takes no option {', '.join(options)}: leave it out")
-            opened = SceneSource(source)
+                kind = "Scene" if isinstance(source, Scene) else "Source"
+                raise UsageError(f"a {kind} takes no option {', '.join(options)}: leave it out")
+            opened = SceneSource(source) if isinstance(source, Scene) else source
         else:
             from .files import open_file
 

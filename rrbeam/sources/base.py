@@ -1,7 +1,6 @@
 """What every source of snapshots offers."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,6 +12,7 @@ from ..array import Array
 from ..errors import UsageError
 from ..scene import Scene
 from .conditioning import Conditioner, Fill
+from .events import Event
 
 if TYPE_CHECKING:
     from ..calibration import Calibration
@@ -23,25 +23,11 @@ STRETCH_SAMPLES = 1 << 18
 REPLAY_SAMPLES = 1 << 23
 
 
-@dataclass(frozen=True)
-class Event:
-    """Damage to the stream, at snapshot `start` of what was delivered.
-
-    `kind` is "overflow", "dropped" or "gap" for `count` snapshots missing before `start` (0 when
-    the number is unknown), or "clipped" for clipping within `count` snapshots from `start`.
-    """
-
-    kind: str
-    start: int
-    count: int = 0
-    note: str = ""
-
-
 class Source:
     """A stream of (N, M) complex snapshots. `rrbeam.open` makes one.
 
-    A subclass sets the attributes that it knows and writes `_fill`, and `_rewind` and `_close` where
-    they apply.
+    A subclass calls `__init__` with its `name`, its number of `channels` and its complex `dtype`. It sets
+    the attributes that it knows and writes `_fill`, and `_rewind` and `_close` where they apply.
     """
 
     #: Snapshots in all, or None when that is unknown or unbounded.
@@ -70,6 +56,9 @@ class Source:
         self._conditioner: Conditioner | None = None
         self._replay: Complex = np.empty((0, channels), dtype)
         self._closed = False
+        self._interrupted = False
+        #: Whether the user gave `array`, where the source would have had another or none.
+        self._array_given = False
 
     def read(self, n: int | None = None) -> Complex:
         """The next `n` snapshots, or all that are left; fewer at the end of the stream."""
@@ -103,9 +92,34 @@ class Source:
             out[:count], self._replay = self._replay[:count], self._replay[count:]
         # A board may fail at any read, so what was replayed is handed over before the next one.
         if count < len(out) and not (count and self.live):
-            count += fill(out[count:])
+            filled = fill(out[count:])
+            if not isinstance(filled, int | np.integer) or not 0 <= filled <= len(out) - count:
+                raise UsageError(f"{self.name}: _fill must return how many rows it wrote, not {filled!r}")
+            count += int(filled)
         self.position += count
         return count
+
+    def stretch(self, start: int, stop: int) -> Iterator[Complex]:
+        """Blocks of snapshots `start` up to `stop`. Afterwards, reading begins at the start again."""
+        size = max(STRETCH_SAMPLES // self.channels, 1)
+        if not self.rewindable and stop * self.channels > REPLAY_SAMPLES:
+            raise UsageError(
+                f"{self.name} can be read only once, and {stop:,} snapshots are too many to hold: choose a "
+                f"stretch that ends by {REPLAY_SAMPLES // self.channels:,}, or record it to a file first"
+            )
+        held = None if self.rewindable else np.empty((stop, self.channels), self.dtype)
+        while (first := self.position) < stop:
+            if not len(block := self.read(min(size, stop - first))):
+                raise UsageError(f"{self.name} ends at snapshot {first:,}: choose a stretch within it")
+            if held is not None:
+                held[first : self.position] = block
+            if self.position > start:
+                yield block[max(start - first, 0) :]
+        if held is None:
+            self.rewind()
+        else:
+            self._replay = np.concatenate([held, self._replay]) if len(self._replay) else held
+            self.position = 0
 
     def rewind(self) -> None:
         """Go back to the first snapshot."""
@@ -119,8 +133,10 @@ class Source:
 
     def take_events(self) -> list[Event]:
         """Overflows, drops, gaps and clipping in what was read since the last call."""
-        events, self._events = self._events, []
-        return events
+        events = self._events
+        # Removing DC reads ahead of what has been delivered.
+        self._events = [event for event in events if event.start >= self.position]
+        return [event for event in events if event.start < self.position]
 
     def close(self) -> None:
         if not self._closed:
@@ -147,27 +163,13 @@ class Source:
     def _close(self) -> None:
         """Release files, threads and connections."""
 
-    def _stretch(self, start: int, stop: int) -> Iterator[Complex]:
-        """Blocks of snapshots `start` up to `stop`. Afterwards, reading begins at the start again."""
-        size = max(STRETCH_SAMPLES // self.channels, 1)
-        if not self.rewindable and stop * self.channels > REPLAY_SAMPLES:
-            raise UsageError(
-                f"{self.name} can be read only once, and {stop:,} snapshots are too many to hold: choose a "
-                f"stretch that ends by {REPLAY_SAMPLES // self.channels:,}, or record it to a file first"
-            )
-        held = None if self.rewindable else np.empty((stop, self.channels), self.dtype)
-        while (first := self.position) < stop:
-            if not len(block := self.read(min(size, stop - first))):
-                raise UsageError(f"{self.name} ends at snapshot {first:,}: choose a stretch within it")
-            if held is not None:
-                held[first : self.position] = block
-            if self.position > start:
-                yield block[max(start - first, 0) :]
-        if held is None:
-            self.rewind()
-        else:
-            self._replay = np.concatenate([held, self._replay]) if len(self._replay) else held
-            self.position = 0
+    def _interrupt(self, interrupted: bool) -> None:
+        """While this is set, a live source ends its stream where it would wait. Safe in a signal handler."""
+        self._interrupted = interrupted
+
+    def _backlog(self) -> float:
+        """How full a live source's ring is, from 0 to 1."""
+        return 0.0
 
     def _scene_weights(self, weights: Complex) -> Complex | None:
         """The same weights as they meet the scene itself, or None where its truth no longer applies."""

@@ -25,6 +25,9 @@ class Conditioner:
         self._raw = np.empty((0, channels), dtype)
         self._frame = self._raw
         self._frame_was_short = False
+        #: Each channel's latest DC, and how many samples it stands for.
+        self._dc: Any = 0
+        self._dc_count: Any = 0
 
     def scale(self, gains: Complex) -> None:
         """Multiply each delivered channel by a further gain."""
@@ -32,6 +35,7 @@ class Conditioner:
 
     def restart(self) -> None:
         self._frame = self._frame[:0]
+        self._dc = self._dc_count = 0
 
     def fill(self, out: Complex) -> int:
         count = self._fill_without_dc(out) if self.remove_dc else self._fill_picked(out)
@@ -73,5 +77,10 @@ class Conditioner:
         self._frame = frame = whole[: self._fill_picked(whole)]
         self._frame_was_short = len(frame) < len(whole)
         finite = np.isfinite(frame)
-        total = frame.sum(axis=0, where=finite, dtype=complex)
-        frame -= (total / np.maximum(finite.sum(axis=0), 1)).astype(frame.dtype)
+        # The mean of a few samples is mostly signal, so a short frame is filled up with the DC before it.
+        count = finite.sum(axis=0)
+        borrowed = np.minimum(self._dc_count, len(whole) - count)
+        total = frame.sum(axis=0, where=finite, dtype=complex) + borrowed * self._dc
+        self._dc_count = count + borrowed
+        self._dc = total / np.maximum(self._dc_count, 1)
+        frame -= np.where(self._dc_count > 1, self._dc, 0).astype(frame.dtype)

@@ -31,7 +31,7 @@ class SceneSource(Source):
         self._noise = scene._rng(0)
         self._waveforms = [_Waveform(e, scene._emitter_rng(k, 1)) for k, e in enumerate(scene.emitters)]
         still = [scene._response(k, 0) * (not e.sweep) for k, e in enumerate(scene.emitters)]
-        self._still = np.array(still, complex).reshape(-1, self.channels)
+        self._still = np.array(still, complex).reshape(-1, len(scene.array))
 
     def _fill(self, out: Complex) -> int:
         count = len(out) if self.length is None else min(len(out), self.length - self._time)

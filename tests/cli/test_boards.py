@@ -17,7 +17,7 @@ import sigmf
 import rrbeam as rb
 from hil.virtual.samples import Counter
 from rrbeam.cli import main
-from rrbeam.sources.adi.acquisition import STALE_BLOCKS
+from rrbeam.sources.ring import STALE_BLOCKS
 
 SIZE = 4096
 COMMAND = [sys.executable, "-m", "rrbeam"]

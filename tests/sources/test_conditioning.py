@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import rrbeam as rb
+from rrbeam.sources.conditioning import DC_FRAME_SAMPLES
 
 SAMPLES = np.random.default_rng(1).standard_normal((300_000, 6)).view(complex) + np.array([1, 2j, -3])
 
@@ -41,3 +42,24 @@ def test_all_together_however_the_stream_is_cut():
     source.read(10)
     source.rewind()
     np.testing.assert_array_equal(np.concatenate(list(source.blocks(9999))), whole)
+
+
+@pytest.mark.parametrize("last", [1, 2, 50])
+def test_a_short_last_frame_keeps_its_signal(last):
+    given = SAMPLES[: DC_FRAME_SAMPLES // 3 + last]
+    np.testing.assert_allclose(rb.open(given, remove_dc=True).read(), given - [1, 2j, -3], atol=0.02)
+
+
+def test_so_do_a_frame_that_is_nearly_all_nan_and_a_lone_snapshot():
+    given = SAMPLES.copy()
+    given[DC_FRAME_SAMPLES // 3 : -1, 1] = np.nan
+    np.testing.assert_allclose(rb.open(given, remove_dc=True).read(), given - [1, 2j, -3], atol=0.02)
+    lone = rb.open(SAMPLES[:1], remove_dc=True, layout="time-first")
+    np.testing.assert_array_equal(lone.read(), SAMPLES[:1])
+
+
+def test_a_picked_scene_rewinds():
+    source = rb.open(rb.Scene(rb.Array.ula(3), rb.Emitter(10), snapshots=50), pick=[2, 0])
+    first = source.read()
+    source.rewind()
+    np.testing.assert_array_equal(source.read(), first)

@@ -147,7 +147,7 @@ def _taper(given: Any) -> Real:
 
 def _weights(name: str, given: Any) -> Complex:
     if isinstance(given, str | os.PathLike):
-        from ...typed.vectors import load_vector
+        from ...textfiles.vectors import load_vector
 
         given = load_vector(given)
     weights = check.finite_array(name, given, complex)

@@ -46,10 +46,9 @@ def _is_int16(form: Any) -> bool:
 
 
 class RxReader:
-    """Works with any class and any libiio. One thread uses it; only `cancel` may come from another."""
+    """A `ring.Reader` that works with any class and any libiio."""
 
     path = "rx()"
-    #: The blocks that the board may hold, between an overflow and its showing in the samples.
     depth = KERNEL_BUFFERS[0]
 
     def __init__(self, device: Any, size: int) -> None:
@@ -81,12 +80,10 @@ class RxReader:
         return np.array(rows.T, np.complex64, order="C").view(np.float32)
 
     def convert(self, counts: Counts, out: NDArray[np.float32]) -> int:
-        """Scale into `out`, and return how many values were clipped."""
         np.multiply(counts, 1 / self._top, out=out)
         return int(np.count_nonzero((counts >= self._top - 1) | (counts <= -self._top)))
 
     def overflowed(self) -> bool | None:
-        """Whether the board lost samples since the last call. None if it cannot tell."""
         if not self._has_status:
             return None
         try:

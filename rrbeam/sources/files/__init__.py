@@ -72,7 +72,7 @@ def _is_path(source: object) -> bool:
 def _check_options(options: dict[str, Any]) -> dict[str, Any]:
     given = {key: value for key, value in options.items() if value is not None}
     for key in (key for key in given if key not in _OPTIONS):
-        from ...typed.toml_file import suggest
+        from ...textfiles.toml_file import suggest
 
         choices = [*_OPTIONS, "sample_rate", "frequency", "array", "pick", "swap_iq", "remove_dc"]
         raise UsageError(f"a file takes no option {key} (--{key.replace('_', '-')}); {suggest(key, choices)}")
@@ -148,8 +148,8 @@ def _read_array(source: Any, options: dict[str, Any]) -> Recording:
         source, options = np.stack(source), {"layout": "channels-first", **options}
     if not isinstance(source, np.ndarray):
         raise UsageError(
-            "the source must be a file name, a list of file names, an array, a Scene or a board's URI, "
-            f"not {type(source).__name__}"
+            "the source must be a file name, a list of file names, an array, a Scene, a Source or a "
+            f"board's URI, not {type(source).__name__}"
         )
     return read_array("the array", InMemory(source), "array", **_applicable("the source", "memory", options))
 
@@ -157,7 +157,7 @@ def _read_array(source: Any, options: dict[str, Any]) -> Recording:
 def _open_scene(
     name: str, options: dict[str, Any], sample_rate: float | None, frequency: float | None
 ) -> Source:
-    from ...typed.scene_file import load_scene_file
+    from ...textfiles.scene_file import load_scene_file
 
     _applicable(name, "scene", options)
     scene, carrier, paths = load_scene_file(name, frequency)

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from ..._checks import MAX_ELEMENTS, Complex
 from ...errors import FormatError, UsageError, warn
-from ...typed.cells import is_counter, label
-from ...typed.numbers import may_be_thousands, parse_number
-from ...typed.table import Table
-from ...typed.text import quote
+from ...textfiles.cells import is_counter, label
+from ...textfiles.numbers import may_be_thousands, parse_number
+from ...textfiles.table import Table
+from ...textfiles.text import quote
 from .arrays import InFile, read_array
 from .encoding import REAL_VALUED
 from .recording import Recording

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import FormatError, RrbeamError, import_extra
-from ...typed.text import quote
+from ...textfiles.text import quote
 from .arrays import Stored
 from .recording import Recording
 from .samples import Samples

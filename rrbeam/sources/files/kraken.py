@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import Complex
 from ...errors import FormatError, warn
-from ..base import Event
+from ..events import Event
 from .encoding import Encoding
 from .recording import MAX_EVENTS, Recording
 from .samples import Chain, Scratch, warn_cut_off

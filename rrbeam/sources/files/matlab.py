@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import FormatError, import_extra
-from ...typed.text import quote
+from ...textfiles.text import quote
 from .arrays import InMemory, Stored
 from .encoding import Encoding
 from .matlab_elements import unpack_and_check

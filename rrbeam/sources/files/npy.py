@@ -5,7 +5,7 @@ import io
 from typing import Any
 
 from ...errors import warn
-from ...typed.npy_header import MAX_HEADER, read_header
+from ...textfiles.npy_header import MAX_HEADER, read_header
 from .arrays import InFile, read_array
 from .recording import Recording
 from .window import Window

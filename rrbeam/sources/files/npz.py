@@ -7,8 +7,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ...typed.npy_header import MAX_HEADER, PickledError, read_header
-from ...typed.text import quote
+from ...textfiles.npy_header import MAX_HEADER, PickledError, read_header
+from ...textfiles.text import quote
 from .arrays import InFile, Stored
 from .npy import locate
 from .recording import Recording

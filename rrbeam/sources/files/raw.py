@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Complex
+from ..._files import writer_awaited
 from ...errors import FormatError, UsageError
 from .encoding import REAL_VALUED, Encoding, parse_datatype
 from .recording import Recording
@@ -57,7 +58,8 @@ def read(name: str, files: contextlib.ExitStack, datatype: Any = None, channels:
         name, paths = "standard input", [Path("/dev/stdin")]
         samples = _Pipe(name, sys.stdin.buffer, encoding, channels, guessed=not stated)
     elif not os.path.isfile(name):
-        pipe = files.enter_context(open(name, "rb", buffering=0))  # noqa: SIM115
+        with writer_awaited(name):
+            pipe = files.enter_context(open(name, "rb", buffering=0))  # noqa: SIM115
         samples = _Pipe(name, pipe, encoding, channels, guessed=not stated)
     else:
         window = Window.open(name, files)

@@ -13,7 +13,8 @@ import numpy as np
 from ..._checks import MAX_ELEMENTS, Complex, Real
 from ...array import Array
 from ...errors import FormatError, warn
-from ..base import Event, Source
+from ..base import Source
+from ..events import Event
 from .samples import CHUNK_SAMPLES, Samples, SideBySide
 
 #: Events kept from one file.

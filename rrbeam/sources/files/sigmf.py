@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._checks import MAX_ELEMENTS, Complex
 from ...errors import FormatError, warn
-from ...typed.text import quote
-from ..base import Event
+from ...textfiles.text import quote
+from ..events import Event
 from .encoding import REAL_VALUED, Encoding, parse_datatype
 from .recording import MAX_EVENTS, Recording
 from .samples import Chain, Interleaved, Samples, Scratch, warn_cut_off

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ...errors import FormatError, UsageError, warn
-from ...typed.text import quote
+from ...textfiles.text import quote
 from .recording import Recording, join_channels
 from .sigmf import COLLECTION, META, read_recording
 from .sigmf_collection import read_collection

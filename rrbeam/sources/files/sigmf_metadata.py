@@ -12,7 +12,7 @@ import numpy as np
 from ... import _checks as check
 from ..._checks import Real
 from ...errors import FormatError, UsageError
-from ...typed.text import decode, quote
+from ...textfiles.text import decode, quote
 from .window import Window
 
 MAX_BYTES = 64 << 20

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...errors import FormatError, UsageError
-from ...typed.text import quote
+from ...textfiles.text import quote
 from .arrays import CLEAR_RATIO, Stored, read_array
 from .encoding import REAL_VALUED
 from .recording import Recording, join_channels

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from ...errors import FormatError
-from ...typed.text import quote
+from ...textfiles.text import quote
 from .window import Spool, Window
 
 MAX_MEMBERS = 4096

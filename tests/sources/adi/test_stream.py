@@ -9,10 +9,10 @@ import pytest
 
 import rrbeam as rb
 from hil.virtual.samples import Counter
-from rrbeam.sources.adi import acquisition
+from rrbeam.sources import ring
 
 SIZE = 4096
-STALE = acquisition.STALE_BLOCKS
+STALE = ring.STALE_BLOCKS
 
 
 def open_counter(start_board, name="pluto", paced=False, **options):
@@ -100,7 +100,7 @@ def test_stale_samples_are_flushed(start_board):
 
 
 def test_dropped_blocks_are_counted_exactly(start_board, monkeypatch):
-    monkeypatch.setattr(acquisition, "RING_BYTES", 0)
+    monkeypatch.setattr(ring, "RING_BYTES", 0)
     rig, source = open_counter(start_board)
     with source, pytest.warns(rb.RrbeamWarning, match="blocks are dropped"):
         first = source.read(10)
@@ -109,7 +109,7 @@ def test_dropped_blocks_are_counted_exactly(start_board, monkeypatch):
     events = source.take_events()
     assert {event.kind for event in events} == {"dropped"}
     assert {event.start: event.count for event in events} == jumps(samples)
-    assert events[0].start <= (acquisition.MIN_RING_BLOCKS + 1) * SIZE
+    assert events[0].start <= (ring.MIN_RING_BLOCKS + 1) * SIZE
 
 
 def test_an_overflow_is_marked_ahead_of_the_loss(start_board):

@@ -8,10 +8,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import rrbeam as rb
-from rrbeam.typed.geometry import parse_array
-from rrbeam.typed.numbers import parse_number
-from rrbeam.typed.toml_file import load_toml
-from rrbeam.typed.vectors import load_vector
+from rrbeam.textfiles.geometry import parse_array
+from rrbeam.textfiles.numbers import parse_number
+from rrbeam.textfiles.toml_file import load_toml
+from rrbeam.textfiles.vectors import load_vector
 
 CARRIER = 2_997_924_580.0  # One wavelength is 10 cm.
 LINE = [[0, 0, 0], [0, 0.5, 0], [0, 1.25, 0]]

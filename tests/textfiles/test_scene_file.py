@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rrbeam as rb
-from rrbeam.typed.scene_file import load_scene
+from rrbeam.textfiles.scene_file import load_scene
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
 SCENE = rb.Scene(

@@ -5,9 +5,8 @@ import io
 import os
 from typing import TextIO
 
+from .._files import PathLike
 from ..errors import FormatError
-
-PathLike = str | os.PathLike[str]
 
 MAX_CHARACTERS = 1 << 22
 

@@ -1,14 +1,15 @@
 """Moves a source into a sink in bounded memory."""
 
-import os
 import threading
 from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
-from ._checks import Complex
-from .sources.base import Event, Source
+from .._checks import Complex
+from .._kernels import usable_cores
+from ..sources.base import Source
+from ..sources.events import Event
 
 #: Samples in a block, over all channels: small enough to stay in the L2 cache between stages.
 BLOCK_SAMPLES = 1 << 16
@@ -23,10 +24,6 @@ class Writer(Protocol):
     def write(self, samples: Complex) -> None: ...
 
     def mark(self, event: Event) -> None: ...
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def pump(

@@ -3,8 +3,8 @@ import tomllib
 import pytest
 
 from rrbeam import FormatError
-from rrbeam.typed.text import MAX_CHARACTERS, read_text
-from rrbeam.typed.toml_file import check_keys, load_toml
+from rrbeam.textfiles.text import MAX_CHARACTERS, read_text
+from rrbeam.textfiles.toml_file import check_keys, load_toml
 
 STRICT = """
 # a = 1; "

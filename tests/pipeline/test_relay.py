@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rrbeam as rb
-from rrbeam import pipeline
+from rrbeam.pipeline import relay
 
 X = (np.arange(4000) * (1 + 1j)).reshape(-1, 2)
 
@@ -16,8 +16,8 @@ class Collected(list):
 
 @pytest.fixture(autouse=True, params=[1, 2], ids=["one thread", "two threads"])
 def small_blocks(request, monkeypatch):
-    monkeypatch.setattr(pipeline, "BLOCK_SAMPLES", 14)
-    monkeypatch.setattr(pipeline, "usable_cores", lambda: request.param)
+    monkeypatch.setattr(relay, "BLOCK_SAMPLES", 14)
+    monkeypatch.setattr(relay, "usable_cores", lambda: request.param)
 
 
 @pytest.mark.parametrize("limit", [None, 1001])
@@ -28,7 +28,7 @@ def test_every_stage_sees_the_blocks_in_order(limit):
         seen.append(block.copy())
         return 2 * block
 
-    assert pipeline.pump(rb.open(X), process, sink, limit=limit) == (limit or len(X))
+    assert relay.pump(rb.open(X), process, sink, limit=limit) == (limit or len(X))
     assert np.array_equal(np.vstack(seen), X[:limit]) and np.array_equal(np.vstack(sink), 2 * X[:limit])
 
 
@@ -45,7 +45,7 @@ def test_all_before_a_failure_is_written_and_nothing_after(stage):
     source.read_into = lambda out: len(guard("read", out[: read_into(out)]))
     sink.write = lambda block: sink.append(guard("write", block).copy())
     with pytest.raises(OSError, match=stage):
-        pipeline.pump(source, lambda block: guard("process", block), sink)
+        relay.pump(source, lambda block: guard("process", block), sink)
     assert np.array_equal(np.vstack(sink), X[:700])
 
 
@@ -58,4 +58,4 @@ def test_a_stop_ends_on_a_block_that_was_both_learnt_and_written():
             stop.set()
         return block
 
-    assert pipeline.pump(rb.open(X), process, sink, stop=stop) == sum(learnt) == len(np.vstack(sink)) < 200
+    assert relay.pump(rb.open(X), process, sink, stop=stop) == sum(learnt) == len(np.vstack(sink)) < 200

@@ -1,4 +1,4 @@
-"""The thread that reads a board, and the bounded ring in which its blocks wait."""
+"""The thread that reads a live receiver, and the bounded ring in which its blocks wait."""
 
 import errno
 import threading
@@ -6,11 +6,13 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Protocol
 
-from ...errors import BoardError, RrbeamError
-from ..base import Event
-from . import link
-from .readers import Counts, RxReader
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import BoardError, RrbeamError
+from .events import Event
 
 RING_BYTES = 64 << 20
 MIN_RING_BLOCKS = 4
@@ -21,9 +23,34 @@ RETRY_SECONDS = 0.5
 STOP_SECONDS = 0.5
 
 
+class Reader(Protocol):
+    """Takes blocks from one receiver. One thread uses it; only `cancel` may come from another."""
+
+    #: Snapshots in a block.
+    size: int
+    #: The blocks that the receiver may hold, between an overflow and its showing in the samples.
+    depth: int
+
+    def open(self) -> None: ...
+
+    def read(self) -> NDArray[Any]:
+        """The next block as it came, a row for each snapshot."""
+
+    def convert(self, counts: NDArray[Any], out: NDArray[np.float32]) -> int:
+        """Scale some rows of a block into I and Q, and return how many values were clipped."""
+
+    def overflowed(self) -> bool | None:
+        """Whether the receiver lost samples since the last call. None if it cannot tell."""
+
+    def cancel(self) -> None:
+        """End a `read` that is waiting."""
+
+    def close(self) -> None: ...
+
+
 @dataclass
 class Block:
-    counts: Counts
+    counts: NDArray[Any]
     #: What went missing before it. The reader of the ring sets each `start`.
     losses: list[Event]
 
@@ -41,16 +68,18 @@ class Acquisition:
     def __init__(
         self,
         name: str,
-        reader: RxReader,
+        reader: Reader,
         rate: float | None,
         timeout: float,
-        reconnect: Callable[[], RxReader] | None,
+        reconnect: Callable[[], Reader] | None,
+        explain: Callable[[Exception], str],
     ) -> None:
         self._name = name
         self._reader = reader
         self._block_seconds = reader.size / rate if rate else 0.1
         self._timeout = timeout
         self._reconnect = reconnect
+        self._explain = explain
         self._ring: deque[Block | str | Exception] = deque()
         self._capacity = MIN_RING_BLOCKS
         self._changed = threading.Condition()
@@ -112,7 +141,7 @@ class Acquisition:
             self._reader.close()
         return None
 
-    def _mend(self, reconnect: Callable[[], RxReader]) -> bool:
+    def _mend(self, reconnect: Callable[[], Reader]) -> bool:
         while not self._stopping.is_set():
             if self._stopping.wait(RETRY_SECONDS):
                 break
@@ -126,7 +155,7 @@ class Acquisition:
                 break
         return False
 
-    def _stream(self, reader: RxReader) -> None:
+    def _stream(self, reader: Reader) -> None:
         self.heard = time.monotonic()
         reader.open()
         blocks = 0
@@ -147,7 +176,7 @@ class Acquisition:
                 reach = reader.depth * reader.size
                 self._lose("overflow", 0, f"the board lost samples here or within the next {reach} snapshots")
 
-    def _offer(self, counts: Counts) -> None:
+    def _offer(self, counts: NDArray[Any]) -> None:
         if self._lost_at is not None:
             self._lose("gap", 0, f"reconnected after {time.monotonic() - self._lost_at:.1f} s")
             self._lost_at = None
@@ -182,4 +211,4 @@ class Acquisition:
         waited = time.monotonic() - self.heard > 0.9 * self._timeout
         if waited or getattr(error, "errno", None) == errno.ETIMEDOUT:
             return BoardError(stall_message(self._name, self._timeout))
-        return BoardError(link.explain(error, self._name, "streaming"))
+        return BoardError(self._explain(error))

@@ -1,9 +1,11 @@
 """Making and saving a Matplotlib figure without a screen or global state."""
 
+import io
 import os
 from pathlib import Path
 from typing import Any
 
+from .._files import replace_file
 from ..errors import UsageError, import_extra
 
 PICTURE_TYPES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -21,4 +23,6 @@ def check_picture(path: str | os.PathLike[str]) -> None:
 
 
 def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
-    figure.savefig(path, dpi=110)
+    picture = io.BytesIO()
+    figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=110)
+    replace_file(path, picture.getvalue())

@@ -1,0 +1,5 @@
+"""One run: defaults that suit the source, threads, commands in and status out."""
+
+from .relay import pump
+
+__all__ = ["pump"]

@@ -1,0 +1,35 @@
+"""Reads through another Source, so that conditioning never changes what that one knows of itself."""
+
+from .._checks import Complex
+from .base import Source
+from .events import Event
+
+
+class Borrowed(Source):
+    def __init__(self, inner: Source) -> None:
+        super().__init__(inner.name, inner.channels, inner.dtype.type)
+        self._inner = inner
+        self._first = inner.position
+        self.settings.update(inner.settings)
+        self.sample_rate, self.frequency, self.array = inner.sample_rate, inner.frequency, inner.array
+        self.live, self.paths = inner.live, inner.paths
+        self.length = None if inner.length is None else inner.length - self._first
+        self.rewindable = inner.rewindable and not self._first
+        self.scene = None if inner._conditioner or self._first else inner.scene
+
+    def _fill(self, out: Complex) -> int:
+        count = self._inner.read_into(out)
+        self._events += [
+            Event(event.kind, max(event.start - self._first, 0), event.count, event.note)
+            for event in self._inner.take_events()
+        ]
+        return count
+
+    def _rewind(self) -> None:
+        self._inner.rewind()
+
+    def _interrupt(self, interrupted: bool) -> None:
+        self._inner._interrupt(interrupted)
+
+    def _close(self) -> None:
+        self._inner.close()

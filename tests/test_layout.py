@@ -1,0 +1,48 @@
+"""Imports point down the layers and form no cycle."""
+
+import ast
+import graphlib
+from pathlib import Path
+
+import rrbeam
+
+ROOT = Path(rrbeam.__file__).parent
+#: From the top. What is not listed, such as array.py, lies below them all.
+LAYERS = (
+    "cli pipeline experiments sinks sources analysis calibration beamformers estimation _kernels textfiles"
+)
+#: These two render a scene.
+UPWARD = {(f"analysis.{name}", "sources.synthetic") for name in ("prediction", "throughput")}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in ROOT.rglob("*.py")
+    if path.parent != ROOT or not path.name.startswith("__")
+}
+
+
+def imports(module):
+    """What a module imports of rrbeam, also inside functions and for type checking."""
+    path = MODULES[module]
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            package = path.parents[node.level - 1].relative_to(ROOT).parts
+            base = [*package, *filter(None, [node.module])]
+            for name in node.names:
+                whole = ".".join([*base, name.name])
+                yield whole if whole in MODULES else ".".join(base)
+
+
+def depth(module):
+    layers, top = LAYERS.split(), module.partition(".")[0]
+    return layers.index(top) if top in layers else len(layers)
+
+
+def test_imports_point_down():
+    pairs = {(module, other) for module in MODULES for other in imports(module)}
+    assert len(pairs) > 300
+    assert {(module, other) for module, other in pairs if depth(other) < depth(module)} <= UPWARD
+
+
+def test_there_is_no_cycle():
+    order = list(graphlib.TopologicalSorter({name: set(imports(name)) for name in MODULES}).static_order())
+    assert order.index("errors") < order.index("cli")
