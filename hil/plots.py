@@ -35,13 +35,11 @@ def errors(axes: Any, phases: Real, limit: float) -> None:
 
 
 def patterns(axes: Any, array: rb.Array, weights: Mapping[str, Complex], marks: Mapping[str, float]) -> None:
-    edge = 180 if np.ptp(array.positions[:, 0]) else 90
-    azimuths = np.linspace(-edge, edge, 1801)
     for name, vector in weights.items():
-        axes.plot(azimuths, decibels(abs(vector.conj() @ array.steering(azimuths)) ** 2), label=name)
+        rb.analysis.plot_pattern(array, vector, ax=axes, label=name)
     for (name, azimuth), colour in zip(marks.items(), ("green", "red"), strict=True):
         axes.axvline(azimuth, color=colour, linestyle=":", label=name)
-    axes.set(xlabel="azimuth (°)", ylabel="gain (dB)", ylim=(-70, 10))
+    axes.set_ylim(-70, 10)
     _legend(axes)
 
 

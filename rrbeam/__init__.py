@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     )
     from .beamformers.state import load
     from .calibration import Calibration
+    from .pipeline import Pipeline
     from .scene import Echo, Emitter, Scene
     from .sinks import open_sink
     from .sources import open
@@ -60,6 +61,7 @@ __all__ = [
     "MissingExtraError",
     "MswfRls",
     "MswfSg",
+    "Pipeline",
     "Robust",
     "RrbeamError",
     "RrbeamWarning",
@@ -80,6 +82,7 @@ _LAZY = {
     "Calibration": ".calibration",
     "Echo": ".scene",
     "Emitter": ".scene",
+    "Pipeline": ".pipeline",
     "Scene": ".scene",
     "Source": ".sources.base",
     "load": ".beamformers.state",

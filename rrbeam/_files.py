@@ -38,8 +38,8 @@ def replace_file(path: PathLike, content: bytes | str) -> None:
 
 
 @contextlib.contextmanager
-def reader_awaited(path: PathLike, stop: threading.Event | None = None) -> Iterator[None]:
-    """If `path` is a named pipe that nothing reads, say so, and wait for a reader or for `stop`."""
+def reader_awaited(path: PathLike, stop: threading.Event | None = None) -> Iterator[bool]:
+    """If `path` is a named pipe that nothing reads, say so and wait. Gives False if `stop` came first."""
     stop, said = stop or threading.Event(), False
     with contextlib.ExitStack() as stack:
         while Path(path).is_fifo():
@@ -51,11 +51,12 @@ def reader_awaited(path: PathLike, stop: threading.Event | None = None) -> Itera
                 if error.errno != errno.ENXIO:
                     raise
             if stop.wait(PIPE_POLL_SECONDS):
-                break
+                yield False
+                return
             if not said:
                 warn(f"waiting for a reader to open the named pipe {os.fspath(path)}")
                 said = True
-        yield
+        yield True
 
 
 @contextlib.contextmanager

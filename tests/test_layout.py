@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import rrbeam
@@ -46,3 +47,17 @@ def test_imports_point_down():
 def test_there_is_no_cycle():
     order = list(graphlib.TopologicalSorter({name: set(imports(name)) for name in MODULES}).static_order())
     assert order.index("errors") < order.index("cli")
+
+
+def test_the_command_line_uses_nothing_private():
+    """`_checks` only words the refusal of a number, and names array types."""
+    for module in (name for name in MODULES if name.startswith("cli")):
+        used = [other for other in imports(module) if not other.startswith("cli") and other != "_checks"]
+        for node in ast.walk(ast.parse(MODULES[module].read_text())):
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
+                used.append(node.attr)
+            elif isinstance(node, ast.ImportFrom):
+                used += [name.name for name in node.names if node.level > 1 and name.name != "_checks"]
+            elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "hasattr"):
+                used.append(ast.unparse(node.args[1]).strip("'"))
+        assert [name for name in used if re.search(r"(^|\.)_[^_]", name)] == [], module

@@ -33,9 +33,14 @@ def _forced() -> str | None:
     return name or None
 
 
+def kernel_in_use() -> str:
+    """The widest vector path that a beamformer will take."""
+    return _forced() or AVAILABLE[-1]
+
+
 def __getattr__(name: str) -> str:
-    if name == "KERNEL":  # The widest path in use.
-        return _forced() or AVAILABLE[-1]
+    if name == "KERNEL":
+        return kernel_in_use()
     raise AttributeError(name)
 
 

@@ -1,13 +1,16 @@
-"""Designs for a known covariance, predictions for JIO-SG, spatial spectra and Table I's counts."""
+"""Designs for a known covariance, predictions for JIO-SG, spatial spectra, plots and Table I's counts."""
 
 from .complexity import TABLE_ONE, operations
 from .designs import jio_design, lcmv, minimum_variance, reduced_rank_lcmv
+from .pattern import beam_pattern
+from .plots import plot_directions, plot_pattern, plot_spectrum
 from .prediction import is_stable, predict_mse, step_limit
 from .spectra import bartlett, capon, find_emitters, music
 
 __all__ = [
     "TABLE_ONE",
     "bartlett",
+    "beam_pattern",
     "capon",
     "find_emitters",
     "is_stable",
@@ -16,6 +19,9 @@ __all__ = [
     "minimum_variance",
     "music",
     "operations",
+    "plot_directions",
+    "plot_pattern",
+    "plot_spectrum",
     "predict_mse",
     "reduced_rank_lcmv",
     "step_limit",

@@ -1,21 +1,116 @@
-"""The pictures of `rrbeam run` and `rrbeam scan`."""
+"""Plots on a Matplotlib axis. Each draws on `ax`, or on pyplot's current axis, and returns it."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
 from .._checks import Real, decibels
+from ..array import Array
+from ..errors import UsageError, import_extra
 from .figure import new_figure
+from .pattern import beam_pattern
+from .spectra import azimuth_grid
+
+#: The samples in each of a spectrum's frames.
+FRAME = 512
+
+
+def plot_pattern(
+    array: Array,
+    weights: ArrayLike,
+    *,
+    signals: Sequence[float] = (),
+    interferers: Sequence[float] = (),
+    elevation: float = 0.0,
+    ax: Any = None,
+    **style: Any,
+) -> Any:
+    """Draw the gain against azimuth of `weights` on `array`: (M,), or (M, B) for a line a beam.
+
+    `signals` and `interferers` are azimuths to mark, and `elevation` is where the pattern is cut, all in
+    degrees. `ax` is the axis, which is returned. `style` goes to `ax.plot`, as in label="MVDR".
+    """
+    azimuths = np.union1d(azimuth_grid(array, 0.1), [*signals, *interferers])
+    gain = beam_pattern(array, weights, azimuths, elevation)
+    ax = _axis(ax)
+    ax.plot(azimuths, gain, **style)
+    _mark(ax, signals, "signal", "tab:green")
+    _mark(ax, interferers, "interferer", "tab:red")
+    ax.set(xlabel="azimuth (degrees)", ylabel="gain (dB)", xlim=azimuths[[0, -1]])
+    lowest, highest = ax.dataLim.intervaly
+    ax.set_ylim(max(lowest, highest - 85) - 5, max(highest, 0) + 5)
+    return finish(ax)
+
+
+def plot_spectrum(
+    samples: ArrayLike, sample_rate: float | None = None, *, ax: Any = None, **style: Any
+) -> Any:
+    """Draw the mean spectrum of `samples`: (N,), or (N, K) for a line a column. White noise shows its power.
+
+    With `sample_rate` in Hz the frequencies are in Hz from the carrier, and otherwise in cycles a sample.
+    `ax` is the axis, which is returned. `style` goes to `ax.plot`.
+    """
+    x = check.finite_array("samples", samples, complex)
+    if x.ndim not in (1, 2) or not x.size:
+        raise UsageError(f"samples must have shape (N,) or (N, K), not {x.shape}")
+    rate = 1 if sample_rate is None else check.positive("sample_rate", sample_rate)
+    size = min(FRAME, len(x))
+    frames = x[: len(x) // size * size].reshape(len(x) // size, size, -1)
+    window = np.blackman(size + 2)[1:-1, None]
+    power = np.mean(abs(np.fft.fft(frames * window, axis=1)) ** 2, axis=0) / np.sum(window**2)
+    ax = _axis(ax)
+    frequencies = np.fft.fftshift(np.fft.fftfreq(size, 1 / rate))
+    ax.plot(frequencies, decibels(np.fft.fftshift(power, axes=0)), **{"linewidth": 1, **style})
+    unit = "cycles a sample" if sample_rate is None else "Hz from the carrier"
+    ax.set(xlabel=f"frequency ({unit})", ylabel="power (dB)", xlim=(-rate / 2, rate / 2))
+    ax.locator_params("x", nbins=5)
+    if sample_rate is not None:
+        ax.xaxis.set_major_formatter(
+            import_extra("matplotlib.ticker", "plot", "drawing").EngFormatter(sep="")
+        )
+    return finish(ax)
+
+
+def plot_directions(
+    azimuths: ArrayLike, spectra: Mapping[str, ArrayLike], emitters: Sequence[float] = (), *, ax: Any = None
+) -> Any:
+    """Draw spatial spectra, each in dB below its own peak, with marks at the azimuths in `emitters`.
+
+    `spectra` has each legend entry's powers at `azimuths` (degrees), as `capon` or `music` gives them.
+    `ax` is the axis, which is returned.
+    """
+    ax = _axis(ax)
+    for label, spectrum in spectra.items():
+        ax.plot(azimuths, decibels(np.divide(spectrum, np.max(spectrum))), label=label, linewidth=1.2)
+    _mark(ax, emitters, "emitter", "k")
+    ax.set(xlabel="azimuth (degrees)", ylabel="dB below each spectrum's peak")
+    ax.margins(x=0)
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], -90))
+    return finish(ax)
 
 
 def draw_scan(name: str, azimuths: Real, spectra: dict[str, Real], found: list[float]) -> Any:
     figure = new_figure(9, 4.8)
-    axes = figure.subplots()
-    for label, spectrum in spectra.items():
-        axes.plot(azimuths, decibels(spectrum / spectrum.max()), label=label, linewidth=1.2)
-    for index, azimuth in enumerate(found):
-        axes.axvline(azimuth, color="k", linestyle=":", linewidth=1, label=None if index else "emitter")
-    axes.set_title(f"Directions in {name}", parse_math=False)
-    axes.set(xlabel="azimuth (degrees)", ylabel="dB below each spectrum's peak", xlim=azimuths[[0, -1]])
-    axes.set_ylim(bottom=max(axes.get_ylim()[0], -90))
-    figure.legend(loc="outside right upper")
-    axes.grid(alpha=0.3)
+    ax = plot_directions(azimuths, spectra, found, ax=figure.subplots())
+    ax.set_title(f"Directions in {name}", parse_math=False)
     return figure
+
+
+def finish(ax: Any) -> Any:
+    """A grid, and the legend under the axis, where it hides no null."""
+    ax.grid(alpha=0.3)
+    if ax.get_legend_handles_labels()[1]:
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, fontsize="small", frameon=False)
+    return ax
+
+
+def _axis(ax: Any) -> Any:
+    return import_extra("matplotlib.pyplot", "plot", "drawing").gca() if ax is None else ax
+
+
+def _mark(ax: Any, azimuths: Sequence[float], label: str, colour: str) -> None:
+    for index, azimuth in enumerate(azimuths):
+        ax.axvline(azimuth, color=colour, linestyle=":", linewidth=1.2, label=None if index else label)

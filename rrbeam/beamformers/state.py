@@ -12,12 +12,16 @@ from numpy.typing import NDArray
 
 from .._checks import MAX_ELEMENTS
 from ..array import Array
-from ..errors import FormatError
+from ..errors import FormatError, UsageError
 from . import ALGORITHMS
 from .base import Beamformer
 from .saving import FORMAT, VERSION, subclass_name
 
 MEMBER_LIMIT = 16 * MAX_ELEMENTS**2 + 4096
+
+
+class _Misfit(UsageError):
+    """The file is sound, and the caller's array is wrong for it."""
 
 
 def load(path: str | os.PathLike[str], *, array: Array | None = None) -> Beamformer:
@@ -31,7 +35,7 @@ def load(path: str | os.PathLike[str], *, array: Array | None = None) -> Beamfor
         try:
             with zipfile.ZipFile(file) as archive:
                 return _restore(archive, name, array)
-        except FormatError:
+        except (FormatError, _Misfit):
             raise
         except Exception as error:  # zipfile and NumPy each have many ways to dislike a damaged file.
             raise FormatError(
@@ -46,11 +50,13 @@ def _restore(archive: zipfile.ZipFile, name: str, array: Array | None) -> Beamfo
     if state["version"] not in range(1, VERSION + 1):
         raise FormatError(f"{name} has state format {state['version']!r}, not {VERSION}: upgrade rrbeam")
     if array is not None and "array" in state["options"]:
+        if len(array) != (elements := len(_array(archive, "C"))):
+            raise _Misfit(f"{name} is for {elements} channels, but the array has {len(array)} elements")
         state["options"]["array"] = array
     elif saved := state["options"].get("array"):
         if saved != "positions":
             raise FormatError(
-                f"{name} was saved with a board's own array: pass array=source.array to load it"
+                f"{name} was saved with a board's own array: load it with --array (array=source.array)"
             )
         state["options"]["array"] = Array(_array(archive, "positions"))
     sizes = [item for item in state["layout"] if not isinstance(item, list)]

@@ -1,23 +1,27 @@
 """The `rrbeam` command. Each command is the function `command` of the module with its name."""
 
+import functools
 import importlib
+import inspect
 import os
 import sys
 import warnings
-from typing import Annotated, Any, NoReturn
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
 
-from .._version import VERSION
-from ..errors import RrbeamError, RrbeamWarning, UsageError
-from ._groups import expand_groups
+from .. import __version__
+from ..errors import DivergenceError, RrbeamError, RrbeamWarning, UsageError
+from ._examples import EXAMPLES, help_for
+from ._groups import expand_groups, flag
 
-COMMANDS = ("run", "scan", "info", "record", "calibrate", "doctor", "bench", "reproduce")
+COMMANDS = tuple(EXAMPLES)
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"rrbeam {VERSION}")
+        print(f"rrbeam {__version__}")
         raise typer.Exit
 
 
@@ -26,7 +30,14 @@ def _top(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Adaptive beamforming for antenna arrays. Try `rrbeam run`."""
+    """Adaptive beamforming for antenna arrays.
+
+    \b
+    Examples:
+      rrbeam run
+      rrbeam scan capture.sigmf-meta
+      rrbeam run capture.sigmf-meta --look 15 -o beam.npy
+    """
 
 
 def _build_app(arguments: list[str]) -> typer.Typer:
@@ -39,17 +50,38 @@ def _build_app(arguments: list[str]) -> typer.Typer:
     )
     # Loading only the command that was asked for keeps start-up short on a Raspberry Pi.
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        app.command(name)(expand_groups(importlib.import_module(f".{name}", __name__).command))
+        command = expand_groups(importlib.import_module(f".{name}", __name__).command)
+        app.command(name, help=help_for(name, inspect.getdoc(command) or ""))(_reporting(command, arguments))
     return app
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"rrbeam: warning: {message}", file=sys.stderr)
+def _reporting(command: Callable[..., None], arguments: list[str]) -> Callable[..., None]:
+    """Turn errors into one line and an exit status. This goes inside Typer, which hides a broken pipe."""
 
+    def say(level: str, message: object, *, about_flags: bool = False) -> None:
+        from ._wording import in_flags
 
-def _fail(message: object, status: int) -> NoReturn:
-    print(f"rrbeam: error: {message}", file=sys.stderr)
-    raise SystemExit(status)
+        flags = list(map(flag, inspect.signature(command).parameters)) if about_flags else []
+        print(f"rrbeam: {level}: {in_flags(str(message), arguments[1:], flags)}", file=sys.stderr)
+
+    @functools.wraps(command)
+    def reported(**values: Any) -> None:
+        warnings.showwarning = lambda message, *_, **__: say("warning", message)
+        try:
+            return command(**values)
+        except RrbeamError as error:
+            say("error", error, about_flags=isinstance(error, UsageError | DivergenceError))
+            raise SystemExit(2 if isinstance(error, UsageError) else 1) from None
+        except OSError as error:
+            if isinstance(error, BrokenPipeError) and not error.filename:
+                raise  # Text for a pager that has been quit.
+            where = f"{os.fsdecode(error.filename)}: " if error.filename else ""
+            say("error", f"{where}{error.strerror or error}")
+        except MemoryError:
+            say("error", "out of memory: use fewer channels or a shorter stretch")
+        raise SystemExit(1)
+
+    return reported
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -60,13 +92,4 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="replace")  # A degree sign must not stop an ASCII terminal.
     with warnings.catch_warnings():
         warnings.simplefilter("default", RrbeamWarning)
-        warnings.showwarning = _show_warning
-        try:
-            _build_app(arguments)(arguments, prog_name="rrbeam")
-        except RrbeamError as error:
-            _fail(error, 2 if isinstance(error, UsageError) else 1)
-        except OSError as error:
-            where = f"{os.fsdecode(error.filename)}: " if error.filename else ""
-            _fail(f"{where}{error.strerror or error}", 1)
-        except MemoryError:
-            _fail("out of memory: use fewer channels or a shorter stretch", 1)
+        _build_app(arguments)(arguments, prog_name="rrbeam")

@@ -1,6 +1,5 @@
 """The options that say how to set up a board."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -8,6 +7,7 @@ import typer
 
 from ..errors import UsageError
 from ..sources.adi import BOARD_NAMES, library
+from ..textfiles.quantities import parse_quantity
 from ._groups import given
 
 
@@ -44,16 +44,19 @@ class BoardOptions:
         library.quiet = True  # Takes effect only if these options go on to open a board.
         options = given(self)
         if self.gain is not None:
-            options["gain"] = _numbers("--gain", self.gain, float, "30 or 30,32")
+            options["gain"] = _numbers("--gain", self.gain, "level", "30 or 30,32")
         if self.rx_channels is not None:
-            options["rx_channels"] = _numbers("--rx-channels", self.rx_channels, int, "0,1,4")
+            options["rx_channels"] = _numbers("--rx-channels", self.rx_channels, "count", "0,1,4")
         if self.taper is not None and not self.taper[:1].isalpha():
-            options["taper"] = _numbers("--taper", self.taper, float, "1,2,3,4,4,3,2,1")
+            options["taper"] = _numbers("--taper", self.taper, "number", "1,2,3,4,4,3,2,1")
         return options
 
 
-def _numbers(flag: str, text: str, kind: Callable[[str], float], example: str) -> list[float]:
+def _numbers(flag: str, text: str, kind: str, example: str) -> list[float]:
     try:
-        return [kind(part) for part in text.replace(",", " ").split() or [""]]
+        return [
+            parse_quantity(part, kind, flag)
+            for part in text.replace(" dB", "dB").replace(",", " ").split() or [""]
+        ]
     except ValueError:
         raise UsageError(f"{flag} takes numbers such as {example}, not {text!r}") from None

@@ -1,44 +1,41 @@
 """The words and pictures of the live view."""
 
-from dataclasses import dataclass
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Complex, Real, decibels
+from ..analysis import beam_pattern
+from ..analysis.spectra import azimuth_grid
 from ..array import Array
+from ..pipeline import Beam, Status
 from ..sources.base import Source
-from ._output import si
+from ._output import printable, si
 
 LEVEL_FLOOR_DB = -80
 PATTERN_FLOOR_DB = -60
-PATTERN_ROWS = 10
+LEAST_PATTERN_ROWS = 3
 #: Each column shows the lowest of this many directions, so that a narrow null is not missed.
 DIRECTIONS_A_COLUMN = 16
 SILENT_SECONDS = 1.0
 
 _BLOCKS, _ASCII_BLOCKS = " ▁▂▃▄▅▆▇█", "  ..::###"
+#: The columns before the pattern's first.
+_MARGIN = 5
+
+#: Text and its style.
+Row = tuple[str, str]
 
 
-@dataclass(frozen=True)
-class Measured:
-    """Levels are in dB of full scale."""
-
-    levels: Real | None = None
-    output_level: float | None = None
-    weights: Complex | None = None
-    rate: float | None = None
-    headroom: float | None = None
-
-
-@dataclass(frozen=True)
-class Status:
-    measured: Measured
-    counts: dict[str, int]
-    snapshots: int
-    seconds: float
-    silence: float
-    clipping: bool
-    ring: float
+class View(NamedTuple):
+    source: Source
+    array: Array | None
+    status: Status
+    #: The beam whose pattern is drawn.
+    beam: int = 0
+    keys: str = ""
+    notes: Sequence[str] = ()
 
 
 def heading(source: Source) -> str:
@@ -51,7 +48,7 @@ def tuning(frequency: float | None, sample_rate: float | None) -> str:
     return ", ".join(str(part) for part in parts if part)
 
 
-def damage(counts: dict[str, int]) -> str:
+def damage(counts: Mapping[str, int]) -> str:
     lost = f" ({counts['dropped_snapshots']:,} snapshots)" if counts["drops"] else ""
     return (
         f"overflows {counts['overflows']:,}, drops {counts['drops']:,}{lost}, gaps {counts['gaps']:,}, "
@@ -59,49 +56,79 @@ def damage(counts: dict[str, int]) -> str:
     )
 
 
+def signal(verdict: str) -> str:
+    return "cannot tell whether the signal is there" if verdict == "cannot tell" else f"signal {verdict}"
+
+
 def line(status: Status) -> str:
     """One line for a log."""
     parts = [_progress(status)]
-    if (levels := status.measured.levels) is not None:
-        parts.append(f"levels {' '.join(f'{level:.0f}' for level in levels)} dBFS")
-    if (output := status.measured.output_level) is not None:
-        parts.append(f"output {output:.0f} dBFS")
-    return ", ".join([*parts, damage(status.counts)])
+    if status.levels_db:
+        parts.append(f"levels {' '.join(f'{level:.0f}' for level in status.levels_db)} dBFS")
+    for beam in status.beams:
+        parts += [_look(beam)] * (beam.look is not None)
+        parts += [] if beam.level_db is None else [f"output {beam.level_db:.0f} dBFS"]
+    return ", ".join([*parts, damage(vars(status.losses))])
 
 
-def screen(source: Source, status: Status, width: int, height: int, plain: bool) -> list[tuple[str, str]]:
-    """Rows of text, each with its style. `plain` keeps to ASCII."""
+def screen(view: View, width: int, height: int, plain: bool) -> list[Row]:
+    """Rows that fill a window of this size. `plain` keeps to ASCII."""
     blocks = _ASCII_BLOCKS if plain else _BLOCKS
-    width, measured = min(max(width, 32), 120), status.measured
+    width, status = max(width, 32), view.status
+    losses = vars(status.losses)
     rows = [
-        (heading(source), "bold"),
-        (f"{_progress(status)}, ring {status.ring:.0%}", "red" if status.silence > SILENT_SECONDS else ""),
-        (
-            damage(status.counts) + " (now)" * status.clipping,
-            "red" if any(status.counts.values()) else "green",
-        ),
+        (heading(view.source), "bold"),
+        (f"{_progress(status)}, ring {status.backlog:.0%}", "red" if status.silence > SILENT_SECONDS else ""),
+        (damage(losses) + " (now)" * status.clipping, "red" if any(losses.values()) else "green"),
+        *_beams(view),
     ]
-    if measured.levels is not None:
-        levels = [(f"ch{number}", level) for number, level in enumerate(measured.levels)]
-        levels += [] if measured.output_level is None else [("out", measured.output_level)]
-        rows += [("", ""), *((row, "") for row in _meters(levels, width, blocks[-2]))]
-    room = min(height - len(rows) - 4, PATTERN_ROWS)
-    if measured.weights is not None and source.array is None:
+    for note in (*view.notes, *status.warnings):
+        rows += [(row, "yellow") for row in textwrap.wrap(note, width, max_lines=2, placeholder=" ...")]
+    levels = [(f"ch{number}", level) for number, level in enumerate(status.levels_db)]
+    for number, beam in enumerate(status.beams):
+        levels += (
+            [] if beam.level_db is None else [(f"out{number}" if status.beams[1:] else "out", beam.level_db)]
+        )
+    rows += [("", ""), *((row, "") for row in _meters(levels, width, blocks[-2])[-max(height // 3, 1) :])]
+    room = height - len(rows) - 5
+    if status.beams and view.array is None:
         rows += [("", ""), ("Give --array to see the beam pattern.", "dim")]
-    elif measured.weights is not None and source.array is not None and room >= 3:
-        *picture, axis = _pattern(source.array, measured.weights, width, room, blocks)
-        rows += [("", ""), ("beam pattern, dB against azimuth in degrees", "dim")]
-        rows += [*((row, "cyan") for row in picture), (axis, "")]
-    return rows
+    elif status.beams and view.array is not None and room >= LEAST_PATTERN_ROWS:
+        rows += [
+            ("", ""),
+            ("beam pattern, dB against azimuth in degrees; ^ the look, x other emitters", "dim"),
+        ]
+        rows += _pattern(view.array, status.beams[view.beam], width, room, blocks)
+    rows = [*rows[: height - 1], (view.keys, "dim")]
+    return [(printable(row).replace("°", "" if plain else "°"), style) for row, style in rows]
 
 
 def _progress(status: Status) -> str:
     start = f"{status.seconds:.0f} s: {status.snapshots:,} snapshots"
     if status.silence > SILENT_SECONDS:
         return f"{start}, none for {status.silence:.0f} s"
-    if status.measured.rate is None:
+    if status.rate is None:
         return start
-    return f"{start}, {si(status.measured.rate, 'S/s')}, headroom {status.measured.headroom:.0%}"
+    headroom = "" if status.headroom is None else f", headroom {status.headroom:.0%}"
+    return f"{start}, {si(status.rate, 'S/s')}{headroom}"
+
+
+def _look(beam: Beam) -> str:
+    words = "no look direction" if beam.look is None else f"look {beam.look[0]:z.1f}°"
+    if beam.aim and beam.look and abs(beam.aim[0] - beam.look[0]) >= 0.05:
+        words += f" (steered to {beam.aim[0]:zg}°)"
+    return f"{words}, {signal(beam.signal)}" if beam.signal else words
+
+
+def _beams(view: View) -> list[Row]:
+    beams, rows = view.status.beams, []
+    for number, beam in enumerate(beams):
+        name = f"{'>' if number == view.beam else ' '} beam {number}: " * (len(beams) > 1)
+        rows.append((name + _look(beam) + ", FROZEN" * view.status.frozen, "bold" * (number == view.beam)))
+    if beams and (emitters := beams[view.beam].emitters):
+        seen = (f"{one.azimuth:z.1f}° {one.snr_db:z.0f} dB" + " (signal)" * one.wanted for one in emitters)
+        rows.append((f"emitters: {', '.join(seen)}", ""))
+    return rows
 
 
 def _meters(levels: list[tuple[str, float]], width: int, mark: str) -> list[str]:
@@ -109,24 +136,30 @@ def _meters(levels: list[tuple[str, float]], width: int, mark: str) -> list[str]
     length = max(width // across - 18, 1)
     cells = []
     for label, level in levels:
-        filled = round(length * np.clip(np.nan_to_num(1 - level / LEVEL_FLOOR_DB), 0, 1))
+        filled = round(length * np.clip(1 - level / LEVEL_FLOOR_DB, 0, 1))
         cells.append(f"{label:<4}{level:6.1f} dBFS {mark * filled:.<{length}} ")
     return ["".join(cells[first : first + across]) for first in range(0, len(cells), across)]
 
 
-def _pattern(array: Array, weights: Complex, width: int, height: int, blocks: str) -> list[str]:
-    """The gain in each direction, with 0 dB for a signal that passes unchanged, then the axis."""
-    edge = 180 if np.ptp(array.positions[:, 0]) else 90
+def _pattern(array: Array, beam: Beam, width: int, height: int, blocks: str) -> list[Row]:
+    """The gain in each direction, with 0 dB for a signal that passes unchanged, then marks and the axis."""
+    edge = round(azimuth_grid(array, 90)[-1])
     steps = (width - 9) // 6 * 6
     offsets = (np.arange(DIRECTIONS_A_COLUMN) + 0.5) / DIRECTIONS_A_COLUMN - 0.5
     azimuths = (np.arange(steps + 1)[:, None] + offsets) * (2 * edge / steps) - edge
-    response = np.einsum("m,mk->k", weights.conj(), array.steering(azimuths.ravel()))
-    gain = np.nan_to_num(decibels(abs(response) ** 2).reshape(azimuths.shape).min(axis=1))
-    eighths = np.rint(8 * height * (1 - gain / PATTERN_FLOOR_DB)).astype(int)
-    rows = [
-        f"{PATTERN_FLOOR_DB * row / height + 0:4.0f} "
+    gain = beam_pattern(array, beam.weights, azimuths, beam.aim[1] if beam.aim else 0).min(axis=1)
+    top = max(5 * np.ceil(gain.max() / 5 - 0.1), 0)
+    eighths = np.rint(8 * height * (1 - (gain - top) / PATTERN_FLOOR_DB)).astype(int)
+    picture = [
+        f"{top + PATTERN_FLOOR_DB * row / height:z4.0f} "
         + "".join(blocks[k] for k in np.clip(eighths - 8 * (height - 1 - row), 0, 8))
         for row in range(height)
     ]
+    marks = [" "] * (steps + 1)
+    others = [(one.azimuth, "x") for one in beam.emitters if not one.wanted]
+    for azimuth, mark in others + ([(beam.look[0], "^")] if beam.look else []):
+        if abs(wrapped := (azimuth + 180) % 360 - 180) <= edge:
+            marks[round((wrapped + edge) / (2 * edge) * steps)] = mark
     ticks = "".join(f"{edge * (k - 3) // 3:^5}".ljust(steps // 6) for k in range(7))
-    return [*rows, f"   {ticks}".rstrip()]
+    below = [(" " * _MARGIN + "".join(marks), "bold"), (f"   {ticks}".rstrip(), "")]
+    return [*((row, "cyan") for row in picture), *below]

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import math
 import signal
 import sys
 import threading
@@ -10,8 +9,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any, TextIO
 
-import numpy as np
 import typer
+
+from ..textfiles.plain_json import plain
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 ForceFlag = Annotated[bool, typer.Option("--force", help="Overwrite existing outputs.")]
@@ -22,20 +22,12 @@ LINE_SECONDS = 5.0
 
 
 def print_json(result: dict[str, Any]) -> None:
-    """Strict JSON: NaN and infinity become null, complex numbers [real, imaginary]."""
-    print(json.dumps(_plain(result), allow_nan=False))
+    print(json.dumps(plain(result), allow_nan=False))
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, complex):
-        return _plain([value.real, value.imag])
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def printable(text: str) -> str:
+    """File names and metadata must not reach the terminal as control codes."""
+    return "".join(c if c.isprintable() else "?" for c in text)
 
 
 def print_rows(rows: Sequence[Sequence[str]], align: str = "", file: TextIO | None = None) -> None:
@@ -44,7 +36,7 @@ def print_rows(rows: Sequence[Sequence[str]], align: str = "", file: TextIO | No
     sides = align.ljust(len(widths), "<")
     for row in rows:
         cells = (f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths, strict=False))
-        print("  ".join(cells).rstrip(), file=file)
+        print(printable("  ".join(cells).rstrip()), file=file)
 
 
 def si(value: float, unit: str) -> str:
@@ -99,14 +91,15 @@ def _bar(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
 
 
 @contextlib.contextmanager
-def stop_on_signals() -> Iterator[threading.Event]:
-    """Turn Ctrl-C and SIGTERM into an event, so that files are finished. A second signal interrupts."""
+def stop_on_signals(then: Callable[[], None] = lambda: None) -> Iterator[threading.Event]:
+    """Turn Ctrl-C and SIGTERM into an event and a call, so that files are finished. A second interrupts."""
     stop = threading.Event()
 
     def handle(*_: object) -> None:
         if stop.is_set():
             raise KeyboardInterrupt
         stop.set()
+        then()
 
     main = threading.current_thread() is threading.main_thread()
     previous = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM) if main}

@@ -2,74 +2,11 @@
 
 from typing import Any, TextIO
 
-import numpy as np
-
-from .._checks import decibels
-from ..beamformers import Beamformer, Robust
-from ..beamformers.ranked import Ranked
-from ..pipeline.history import History
-from ..sources.base import Source
+from ._live_text import signal
 from ._output import print_rows
 
-
-def settings_of(beamformer: Beamformer) -> dict[str, Any]:
-    options = {name: value for name, value in beamformer._options.items() if name != "array"}
-    return {"algorithm": beamformer.algorithm, "dtype": beamformer.dtype.name, **options}
-
-
-def summarise(history: History, seconds: float) -> dict[str, Any]:
-    beamformer, source = history.beamformer, history.source
-    result = {
-        "source": source.name,
-        "channels": source.channels,
-        "snapshots": history.snapshots,
-        "skipped": beamformer.skipped,
-        "sample_rate": source.sample_rate,
-        "algorithm": beamformer.algorithm,
-        "settings": settings_of(beamformer),
-        "kernel": beamformer.kernel,
-        "seconds": seconds,
-        "snapshots_per_second": history.snapshots / max(history.seconds, 1e-9),
-        "weights": beamformer.weights,
-    }
-    if isinstance(beamformer, Ranked | Robust):
-        result["rank"] = beamformer.rank
-    if isinstance(beamformer, Robust) and beamformer.look is not None:
-        emitters = [vars(emitter) for emitter in beamformer.emitters]
-        result |= {"look": beamformer.look, "misfit": beamformer.misfit, "emitters": emitters}
-    return result | _truth(source, beamformer, max(history.snapshots - 1, 0))
-
-
-def _truth(source: Source, beamformer: Beamformer, at: int) -> dict[str, Any]:
-    scene, weights = source.scene, source._scene_weights(beamformer.weights)
-    if scene is None or weights is None or scene.signal is None or not scene.signal.active(at):
-        return {}
-
-    def gain(index: int) -> float:
-        return decibels(abs(np.vdot(weights, scene._response(index, at)) / scene._amplitudes[index]) ** 2)
-
-    return {
-        "input_sinr_db": scene.input_sinr(at),
-        "output_sinr_db": scene.sinr(weights, at),
-        "optimum_sinr_db": scene.optimum_sinr(at),
-        "signal_azimuth": scene.signal.azimuth_at(at),
-        "interferers": [
-            {
-                "azimuth": emitter.azimuth_at(at),
-                "inr_db": decibels(scene._amplitudes[index] ** 2) - scene.noise_db,
-                "null_db": gain(index) - gain(0),
-            }
-            for index, emitter in enumerate(scene.interferers, 1)
-            if emitter.active(at)
-        ],
-    }
-
-
-def marks(result: dict[str, Any]) -> list[tuple[float, bool]]:
-    """Azimuths to mark on the pattern, and whether each is the signal: the truth, or else what was seen."""
-    if "interferers" in result:
-        return [(result["signal_azimuth"], True), *((one["azimuth"], False) for one in result["interferers"])]
-    return [(emitter["azimuth"], emitter["wanted"]) for emitter in result.get("emitters", [])]
+#: How many of an emitter's aliases are printed. --json has them all.
+MOST_ALIASES = 4
 
 
 def print_summary(result: dict[str, Any], file: TextIO) -> None:
@@ -82,27 +19,50 @@ def print_summary(result: dict[str, Any], file: TextIO) -> None:
     ]
     if result["skipped"]:
         rows.append(["skipped", f"{result['skipped']:,} snapshots with NaN or infinity"])
-    if "look" in result:
-        others = ", ".join(f"{one['azimuth']:.1f}°" for one in result["emitters"] if not one["wanted"])
-        seen = "signal seen" if any(one["wanted"] for one in result["emitters"]) else "no signal seen"
-        rows.append(["look", f"{result['look'][0]:.1f}°, {seen}; others at {others or 'no azimuth'}"])
-        rows.append(["array misfit", f"{result['misfit']:.1%}"])
-    if "interferers" in result:
-        rows.append(["input SINR", f"{result['input_sinr_db']:.1f} dB"])
-        rows.append(
-            ["output SINR", f"{result['output_sinr_db']:.1f} dB (optimum {result['optimum_sinr_db']:.1f} dB)"]
-        )
-        rows += [
-            [
-                f"null at {one['azimuth']:.4g}°",
-                f"{one['null_db']:.1f} dB, on an interferer {one['inr_db']:.0f} dB above the noise",
-            ]
-            for one in result["interferers"]
-        ]
-    if any(counts := result.get("stream", {}).values()):
-        names = [name.replace("_", " ") for name in result["stream"]]
-        rows.append(
-            ["stream", ", ".join(f"{n} {count:,}" for n, count in zip(names, counts, strict=True) if count)]
-        )
+    for number, beam in enumerate(beams := result["beams"]):
+        if len(beams) == 1:
+            rows += _seen(beam) + _truth(beam)
+        else:
+            rows.append(
+                [f"beam {number}", f"steered to {beam['aim'][0]:g}°" if "aim" in beam else "as measured"]
+            )
+            rows += [[f"  {name}", words] for name, words in _seen(beam) + _truth(beam)]
+    if counts := [f"{name} {count:,}" for name, count in result.get("stream", {}).items() if count]:
+        rows.append(["stream", ", ".join(counts).replace("_", " ")])
     rows += [["wrote", path] for path in result["files"]]
     print_rows(rows, file=file)
+
+
+def _seen(beam: dict[str, Any]) -> list[list[str]]:
+    if "signal" not in beam:
+        return []
+    if "look" not in beam:
+        return [["signal", beam["signal"]]]
+    others = ", ".join(f"{one['azimuth']:z.1f}°" for one in beam["emitters"] if not one["wanted"])
+    words = f"{beam['look'][0]:z.1f}°, {signal(beam['signal'])}; " + (
+        f"others at {others}" if others else "no others"
+    )
+    rows = [["look", words]]
+    for one in beam["emitters"]:
+        if aliases := [_direction(*alias) for alias in one.get("aliases", ())]:
+            listed = ", ".join(aliases[:MOST_ALIASES]) + ", ..." * (len(aliases) > MOST_ALIASES)
+            rows.append(["aliases", f"{_direction(one['azimuth'], one['elevation'])} could also be {listed}"])
+    return [*rows, ["array misfit", f"{beam['misfit']:.1%}"]]
+
+
+def _direction(azimuth: float, elevation: float) -> str:
+    return f"{azimuth:z.1f}°" + f" (elevation {elevation:.1f}°)" * (abs(elevation) >= 0.05)
+
+
+def _truth(beam: dict[str, Any]) -> list[list[str]]:
+    if "interferers" not in beam:
+        return []
+    nulls = [
+        [
+            f"null at {one['azimuth']:.4g}°",
+            f"{one['null_db']:.1f} dB, on an interferer {one['inr_db']:.0f} dB above the noise",
+        ]
+        for one in beam["interferers"]
+    ]
+    reached = f"{beam['output_sinr_db']:.1f} dB (optimum {beam['optimum_sinr_db']:.1f} dB)"
+    return [["input SINR", f"{beam['input_sinr_db']:.1f} dB"], ["output SINR", reached], *nulls]

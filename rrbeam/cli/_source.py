@@ -12,10 +12,15 @@ from ..array import Array
 from ..errors import UsageError
 from ..scene import Emitter, Scene
 from ..sources.base import Source
+from ..textfiles.quantities import parse_quantity
 from ._board_options import BoardOptions
 from ._file_options import FileOptions
 
 PANEL = "Source"
+
+SpanFlag = Annotated[
+    str | None, typer.Option("--span", "--stretch", metavar="A:B", help="Use only snapshots A up to B.")
+]
 
 BUILT_IN = Scene(
     Array.ula(16),
@@ -106,14 +111,18 @@ def geometry(source: Source, needed_by: str) -> Array:
 @dataclass
 class Duration:
     snapshots: Annotated[int | None, typer.Option(metavar="N", help="Stop after this many snapshots.")] = None
-    seconds: Annotated[float | None, typer.Option(metavar="S", help="Stop after this much signal.")] = None
+    seconds: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop after this much signal.")] = (
+        None
+    )
 
     def limit(self, source: Source) -> int | None:
         if self.seconds is None:
             return None if self.snapshots is None else check.integer("--snapshots", self.snapshots, 1)
         if self.snapshots is not None:
             raise UsageError("give --snapshots or --seconds, not both")
-        return max(round(check.positive("--seconds", self.seconds, 1e9) * rate_for("--seconds", source)), 1)
+        if source.sample_rate is None:
+            raise UsageError(f"--seconds needs the sample rate, which {source.name} lacks: add --sample-rate")
+        return max(round(check.positive("--seconds", self.seconds, 1e9) * source.sample_rate), 1)
 
 
 def planned(source: Source, limit: int | None) -> int | None:
@@ -121,17 +130,11 @@ def planned(source: Source, limit: int | None) -> int | None:
     return min((size for size in (limit, source.length) if size is not None), default=None)
 
 
-def rate_for(flag: str, source: Source) -> float:
-    if source.sample_rate is None:
-        raise UsageError(f"{flag} needs the sample rate, which {source.name} lacks: add --sample-rate")
-    return source.sample_rate
-
-
 def parse_span(flag: str, text: str) -> tuple[int, int]:
     """Snapshots A up to B, from "A:B"."""
     first, colon, last = text.partition(":")
     try:
-        start, stop = int(first or 0), int(last)
+        start, stop = (int(parse_quantity(end, "count", flag)) for end in (first or "0", last))
     except ValueError:
         start = stop = 0
     if not colon or not 0 <= start < stop:

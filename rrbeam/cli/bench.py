@@ -5,13 +5,13 @@ from typing import Annotated
 import typer
 
 from .. import _checks as check
-from ..beamformers import ALGORITHMS
+from ..beamformers import ALGORITHMS, kernel_in_use
 from ._output import JsonFlag, print_json, print_rows, progress, si
 
 
 def command(
-    elements: Annotated[
-        int, typer.Option("--elements", "--channels", "-m", metavar="M", help="How many channels you have.")
+    channels: Annotated[
+        int, typer.Option("--channels", "--elements", "-m", metavar="M", help="How many channels you have.")
     ] = 4,
     rank: Annotated[int | None, typer.Option(metavar="D", help="For the reduced-rank ones (4).")] = None,
     sample_rate: Annotated[
@@ -22,7 +22,7 @@ def command(
     """Measure the sample rate that each algorithm sustains on one core of this machine."""
     from ..analysis.throughput import UPDATE_EVERY, sustained_rate
 
-    check.integer("--elements", elements, 2, check.MAX_ELEMENTS)
+    elements = check.integer("--channels", channels, 2, check.MAX_ELEMENTS)
     if rank is not None:
         check.integer("--rank", rank, 1, elements)
     if sample_rate is not None:
@@ -42,9 +42,14 @@ def command(
                 )
                 advance(1)
     if json:
-        from .._kernels import KERNEL
-
-        print_json({"elements": elements, "kernel": KERNEL, "update_every": UPDATE_EVERY, "results": results})
+        print_json(
+            {
+                "elements": elements,
+                "kernel": kernel_in_use(),
+                "update_every": UPDATE_EVERY,
+                "results": results,
+            }
+        )
         return
     rows = [["algorithm", "single", "double", "kernel"]]
     for single, double in zip(results[::2], results[1::2], strict=True):

@@ -10,17 +10,18 @@ from ..errors import UsageError
 from ..pipeline import pump
 from ..sinks import check_output
 from ._output import ForceFlag, JsonFlag, print_json, print_rows
-from ._source import SourceOptions, parse_span
+from ._source import Duration, SourceOptions, SpanFlag, parse_span
 
 
 def command(
     source_options: SourceOptions,
+    duration: Duration,
     output: Annotated[
-        str | None, typer.Option("--output", metavar="FILE", help="Save the calibration as JSON.")
+        str | None, typer.Option("--output", "-o", metavar="FILE", help="Save the calibration as JSON.")
     ] = None,
-    reference: Annotated[
+    look: Annotated[
         float | None,
-        typer.Option("--reference", "--look", metavar="DEG", help="The reference's azimuth."),
+        typer.Option("--look", "--reference", metavar="DEG", help="The reference's azimuth."),
     ] = None,
     elevation: Annotated[float, typer.Option(metavar="DEG", help="The reference's elevation.")] = 0.0,
     splitter: Annotated[
@@ -29,10 +30,7 @@ def command(
     tone: Annotated[
         bool, typer.Option("--tone", help="The reference is the strongest tone; ignore the rest.")
     ] = False,
-    snapshots: Annotated[int, typer.Option(metavar="N", help="How many to measure.")] = DEFAULT_SNAPSHOTS,
-    span: Annotated[
-        str | None, typer.Option(metavar="A:B", help="Measure snapshots A up to B of a recording.")
-    ] = None,
+    span: SpanFlag = None,
     from_phaser: Annotated[
         str | None, typer.Option(metavar="FOLDER", help="Convert the Phaser's own *_cal_val.pkl files.")
     ] = None,
@@ -41,13 +39,11 @@ def command(
 ) -> None:
     """Measure each channel's gain and phase against one reference signal.
 
-    With --calibration, show what that calibration leaves uncorrected.
+    It takes 131,072 snapshots by default. With --calibration, it shows what that leaves uncorrected.
     """
     checking = source_options.calibration is not None
-    if [reference is not None, splitter, from_phaser is not None].count(True) != 1:
-        raise UsageError(
-            "say where the reference is, with one of --reference DEG, --splitter and --from-phaser"
-        )
+    if [look is not None, splitter, from_phaser is not None].count(True) != 1:
+        raise UsageError("say where the reference is, with one of --look DEG, --splitter and --from-phaser")
     if from_phaser is not None and source_options.source:
         raise UsageError("--from-phaser measures nothing: leave the source out")
     if output == "-":
@@ -59,8 +55,9 @@ def command(
     if from_phaser is not None:
         calibration = Calibration.load(from_phaser)
     else:
-        start, stop = (0, snapshots) if span is None else parse_span("--span", span)
+        stretch = None if span is None else parse_span("--span", span)
         with source_options.open() as source:
+            start, stop = stretch or (0, duration.limit(source) or DEFAULT_SNAPSHOTS)
             if output is not None:
                 check_output(output, force=force, inputs=source.paths)
             if span is not None and source.length is not None and stop > source.length:
@@ -69,7 +66,7 @@ def command(
                 )
             pump(source, limit=start)
             calibration = Calibration.measure(
-                source, reference, elevation=elevation, snapshots=stop - start, tone=tone
+                source, look, elevation=elevation, snapshots=stop - start, tone=tone
             )
     if output is not None:
         calibration.save(output)

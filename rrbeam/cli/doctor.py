@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from .. import _kernels
-from .._version import VERSION
+from .. import __version__
 from ..analysis.health import Health
+from ..beamformers import KERNELS, kernel_in_use
 from ..errors import RrbeamError, RrbeamWarning, UsageError
 from ..sources.adi import library, link
 from ..sources.adi.board import Board
@@ -69,14 +69,14 @@ def command(
 
 def _versions() -> dict[str, str | None]:
     packages = {name: library.package_version(name) for name in ("pylibiio", "pyadi-iio", *_EXTRAS)}
-    core = {"rrbeam": VERSION, "python": platform.python_version(), "numpy": np.__version__}
+    core = {"rrbeam": __version__, "python": platform.python_version(), "numpy": np.__version__}
     return {**core, "libiio": library.libiio_version(), **packages}
 
 
 def _examine(uri: str | None, name: str | None, request: Request, facts: dict[str, Any]) -> Iterator[Finding]:
     versions = facts["versions"]
     python = f"Python {versions['python']}, NumPy {versions['numpy']}, {platform.machine()}"
-    yield Finding("ok", "rrbeam", f"{VERSION} on {python}")
+    yield Finding("ok", "rrbeam", f"{__version__} on {python}")
     yield _kernel(facts)
     for package, extra in _EXTRAS.items():
         if versions[package] is None:
@@ -101,12 +101,12 @@ def _examine(uri: str | None, name: str | None, request: Request, facts: dict[st
 
 def _kernel(facts: dict[str, Any]) -> Finding:
     try:
-        kernel = facts["kernel"] = _kernels.KERNEL
+        kernel = facts["kernel"] = kernel_in_use()
     except UsageError as error:
         return Finding("problem", "kernel", f"{error}: unset it")
-    if kernel != _kernels.AVAILABLE[-1]:
-        return Finding("note", "kernel", f"{kernel}; unset RRBEAM_KERNEL to use {_kernels.AVAILABLE[-1]}")
-    return Finding("ok", "kernel", f"{kernel} (this processor runs {', '.join(_kernels.AVAILABLE)})")
+    if kernel != KERNELS[-1]:
+        return Finding("note", "kernel", f"{kernel}; unset RRBEAM_KERNEL to use {KERNELS[-1]}")
+    return Finding("ok", "kernel", f"{kernel} (this processor runs {', '.join(KERNELS)})")
 
 
 def _board(board: Board, facts: dict[str, Any]) -> Iterator[Finding]:

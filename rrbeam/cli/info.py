@@ -4,18 +4,16 @@ import collections
 import dataclasses
 import warnings
 from json import loads
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
-from .. import _checks as check
 from ..analysis.health import ChannelHealth, Health
 from ..errors import FormatError, UsageError, warn
 from ..pipeline import pump
-from ..sources.base import Event, Source
+from ..sources.base import Source
+from ..sources.events import Event
 from ..textfiles.text import read_text
 from ._output import JsonFlag, print_json, print_rows, progress, stop_on_signals
-from ._source import SourceOptions, planned
+from ._source import Duration, SourceOptions, planned
 
 #: How much is examined of a board or a scene.
 ENDLESS_SNAPSHOTS = 1 << 18
@@ -23,17 +21,14 @@ ENDLESS_SNAPSHOTS = 1 << 18
 
 def command(
     source: SourceOptions,
-    snapshots: Annotated[
-        int | None, typer.Option(metavar="N", help="Examine only the first N snapshots.")
-    ] = None,
+    duration: Duration,
     json: JsonFlag = False,
 ) -> None:
     """Show how a recording is understood, each channel's level, and dead, clipped or duplicated ones."""
     if not source.source:
         raise UsageError("name a recording, as in: rrbeam info capture.sigmf-meta")
-    if snapshots is not None:
-        check.integer("--snapshots", snapshots, 1)
     with source.open() as opened:
+        snapshots = duration.limit(opened)
         if snapshots is None and (opened.live or opened.scene is not None):
             snapshots = ENDLESS_SNAPSHOTS
         # A calibration or a removed mean moves the rails.
@@ -126,8 +121,7 @@ def _print_summary(result: dict[str, Any]) -> None:
     if shown:
         text = ", ".join(f"{key}={value}" for key, value in shown.items())
         rows.append(["settings", text if len(text) <= 400 else f"{text[:400]}... (--json has all)"])
-    # File names and metadata must not reach the terminal as control codes.
-    print_rows([[key, "".join(c if c.isprintable() else "?" for c in text)] for key, text in rows])
+    print_rows(rows)
 
 
 def _hertz(value: float | None) -> str:

@@ -1,81 +1,44 @@
 """`rrbeam record`: save a source's channels."""
 
 import sys
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from ..errors import BoardError, UsageError
-from ..pipeline import pump
-from ..sinks import Sink, check_output, open_sink
-from ..sources.base import Source
-from ._live import LiveView
+from ..pipeline import Pipeline
 from ._live_text import damage
-from ._output import ForceFlag, JsonFlag, print_json, progress, stop_on_signals
+from ._output import JsonFlag, print_json
+from ._run_files import Streams
 from ._source import Duration, SourceOptions, planned
+from ._watch import run_watched
 
 
 def command(
-    source_options: SourceOptions,
+    where: SourceOptions,
     duration: Duration,
-    output: Annotated[
-        str,
-        typer.Option(
-            "--output",
-            metavar="FILE",
-            help=".sigmf-meta keeps the settings and marks losses. Also .sigmf, .npy, .cf32 and -.",
-        ),
-    ],
+    streams: Streams,
     look: Annotated[
         float | None, typer.Option(metavar="DEG", help="Where the Phaser's analog stage points (0).")
     ] = None,
-    output_datatype: Annotated[
-        str, typer.Option(metavar="TYPE", help="cf32_le, cf64_le, or ci16_le at half the size.")
-    ] = "cf32_le",
-    force: ForceFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Save every channel of a board, a scene or another recording. Ctrl-C ends it cleanly."""
-    if as_json and output == "-":
-        raise UsageError("--json and --output - both need standard output: name a file")
-    check_output(output, force=force, inputs=source_options.inputs())
-    with source_options.open() as source:
-        if look is not None:
-            if not hasattr(source, "steer"):
-                raise UsageError(f"{source.name} has no analog stage to point: leave --look out")
-            source.steer(look)
+    if not streams.output:
+        raise UsageError("say where to save it, as in: --output capture.sigmf-meta")
+    streams.check(where.inputs(), as_json)
+    with where.open() as source:
         limit = duration.limit(source)
-        if source_options.calibration is not None:
-            source.settings["calibrated"] = True
-        with open_sink(
-            output,
-            channels=source.channels,
-            sample_rate=source.sample_rate,
-            frequency=source.frequency,
-            array=source.array,
-            settings=source.settings,
-            force=force,
-            inputs=source_options.inputs(source),
-            datatype=output_datatype,
-        ) as sink:
-            try:
-                counts = _move(source, sink, limit)
-            except BoardError as error:
-                raise BoardError(f"{error}. The output holds {sink.position:,} snapshots") from error
+        pipeline = Pipeline(
+            source, look, record=True, inputs=where.inputs(), snapshots=limit, **streams.keywords()
+        )
+        try:
+            status = run_watched(pipeline, "recording", planned(source, limit))
+        except BoardError as error:
+            raise BoardError(f"{error}. The output holds {pipeline.status.snapshots:,} snapshots") from error
     if as_json:
-        facts = {"source": source.name, "output": output, "channels": source.channels}
-        print_json({**facts, "snapshots": sink.position, "settings": source.settings, **counts})
+        print_json({**pipeline.summary(), "output": streams.output[0]})
     else:
-        report = f"Wrote {sink.position:,} snapshots of {source.channels} channels to {output}"
-        print(f"{report}: {damage(counts)}" if counts else report, file=sys.stderr if output == "-" else None)
-
-
-def _move(source: Source, sink: Sink, limit: int | None) -> dict[str, Any]:
-    with stop_on_signals() as stop:
-        if source.live:
-            with LiveView(source) as view:
-                pump(source, None, sink, limit=limit, observe=view.update, stop=stop)
-            return view.summary()
-        with progress("recording", planned(source, limit)) as advance:
-            pump(source, None, sink, limit=limit, observe=lambda block, *_: advance(len(block)), stop=stop)
-        return {}
+        report = f"Wrote {status.snapshots:,} snapshots of {source.channels} channels to "
+        report += " and ".join(streams.output) + f": {damage(vars(status.losses))}" * source.live
+        print(report, file=sys.stderr if streams.piped else None)

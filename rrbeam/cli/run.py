@@ -2,31 +2,28 @@
 
 import contextlib
 import sys
-import time
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ..beamformers import Beamformer
-from ..errors import RrbeamError, UsageError, warn
-from ..pipeline import pump
-from ..pipeline.history import History
-from ..sinks import open_sink
-from ..sources.base import Source
-from . import _run_report as report
+from ..analysis.figure import save_figure
+from ..errors import FormatError, RrbeamError, UsageError, warn
+from ..pipeline import Pipeline, Plan
 from ._aim import Aim
-from ._algorithm import Algorithm, flag
-from ._groups import given
-from ._output import JsonFlag, print_json, progress, stop_on_signals
-from ._run_files import Outputs
+from ._algorithm import Algorithm
+from ._output import JsonFlag, print_json
+from ._run_files import Results, Streams
+from ._run_report import print_summary
 from ._source import Duration, SourceOptions, parse_span, planned
+from ._watch import run_watched
 
 
 def command(
     where: SourceOptions,
     aim: Aim,
     tuning: Algorithm,
-    outputs: Outputs,
+    streams: Streams,
+    results: Results,
     duration: Duration,
     train: Annotated[
         str | None,
@@ -37,110 +34,55 @@ def command(
     json: JsonFlag = False,
 ) -> None:
     """Beamform a recording, a scene or a live board."""
-    aim.check()
-    tuning.check()
-    if json and outputs.output == "-":
-        raise UsageError("--json and --output - both need standard output: drop one")
-    if resume is not None and given(tuning):
-        raise UsageError(f"--resume restores the settings too: drop {', '.join(map(flag, given(tuning)))}")
+    choice, options = aim.keywords(), tuning.options()
+    choice.update(algorithm=tuning.algorithm, resume=resume)
+    Plan(**choice, options=options)  # A wrong call is refused before a board is set up.
     if freeze and resume is None and train is None:
         raise UsageError("--freeze needs something learnt: add --resume FILE or --train A:B")
     training = None if train is None else parse_span("--train", train)
+    streams.check(where.inputs(), json)
 
     with where.open() as source:
-        if source.channels < 2:
-            raise UsageError(
-                f"{source.name} has one channel, and a beam needs two or more: give all channels"
-            )
-        limit = duration.limit(source)
+        inputs = [*where.inputs(source), *(aim.steering or ())]
         # The state that was resumed may be replaced by its own successor, and by nothing else.
-        named = (aim.steering, None if resume == outputs.save_state else resume)
-        outputs.check([*where.inputs(source), *filter(None, named)])
-        beamformer = (
-            tuning.build(aim.steering_for(source), source) if resume is None else _resume(resume, aim, source)
+        results.check(streams, inputs + ([] if resume in (None, results.save_state) else [resume]))
+        limit = duration.limit(source)
+        pipeline = Pipeline(
+            source,
+            **choice,
+            **options,
+            **streams.keywords(),
+            train=training,
+            frozen=freeze,
+            inputs=inputs,
+            snapshots=limit,
+            history=results.plot is not None,
         )
-        if training is not None:
-            for block in source.stretch(*training):
-                beamformer.process(block)
-            beamformer.train(block[:0])
-        history = History(beamformer, source, adapt=not (freeze or training), curves=outputs.plot is not None)
-        result = _stream(history, outputs, limit)
+        total = planned(source, limit)
+        try:
+            status = run_watched(pipeline, "snapshots", total)
+        except (OSError, FormatError):  # A lost board or a full disk: what was learnt is still worth keeping.
+            with contextlib.suppress(OSError):
+                if pipeline.status.snapshots:
+                    results.save(pipeline.beamformer)
+            raise
 
-    if outputs.plot is not None:
-        from ..analysis.figure import save_figure
-        from ..pipeline.picture import draw_run
-
-        save_figure(draw_run(history, report.marks(result), aim.elevation or 0.0), outputs.plot)
+    results.save(pipeline.beamformer)
+    if status.state == "stopped" and not source.live and total is not None and status.snapshots < total:
+        raise RrbeamError(
+            f"stopped after {status.snapshots:,} of {total:,} snapshots; the outputs hold those"
+        )
+    if not status.snapshots and status.state != "stopped":
+        raise RrbeamError(f"{source.name} gave no snapshots")
+    if status.skipped:
+        warn(f"{status.skipped:,} snapshots held NaN or infinity; their output is 0")
+    for warning in status.warnings:
+        warn(warning)
+    if results.plot is not None:
+        save_figure(pipeline.plot(), results.plot)
+    result = pipeline.summary()
+    result["files"] += results.names
     if json:
         print_json(result)
     else:
-        report.print_summary(result, sys.stderr if outputs.output == "-" else sys.stdout)
-
-
-def _resume(path: str, aim: Aim, source: Source) -> Beamformer:
-    from ..beamformers.state import load
-
-    steering = aim.steering_for(source) if given(aim) else None
-    fitting = source.array if hasattr(source, "steer") else None
-    beamformer = load(path, array=fitting)
-    if len(beamformer.weights) != source.channels:
-        raise UsageError(
-            f"{path} is for {len(beamformer.weights)} channels, but {source.name} has {source.channels}"
-        )
-    if steering is not None:
-        beamformer.steer(steering)
-    return beamformer
-
-
-def _stream(history: History, outputs: Outputs, limit: int | None) -> dict[str, Any]:
-    source, beamformer = history.source, history.beamformer
-    total = planned(source, limit)
-    files = [name for name in outputs.names if name != outputs.output]
-    start, sink, view = time.perf_counter(), None, None
-    with contextlib.ExitStack() as stack:
-        stop = stack.enter_context(stop_on_signals())
-        if outputs.output is not None:
-            steering = [[z.real, z.imag] for z in beamformer.constraints._steering.tolist()]
-            sink = open_sink(
-                outputs.output,
-                sample_rate=source.sample_rate,
-                frequency=source.frequency,
-                settings={**report.settings_of(beamformer), "steering": steering, "source": source.settings},
-                force=outputs.force,
-                inputs=source.paths,
-                datatype=_datatype(outputs.output, beamformer),
-            )
-            files[:0] = map(str, stack.enter_context(sink).paths)
-        if source.live:
-            from ._live import LiveView
-
-            view = stack.enter_context(LiveView(source, beamformer))
-            observe = view.update
-        else:
-            advance = stack.enter_context(progress("snapshots", total))
-
-            def observe(block: Any, output: Any, events: Any) -> None:
-                advance(len(block))
-
-        try:
-            pump(source, history.process, sink, limit=limit, observe=observe, stop=stop)
-        except OSError:  # A lost board or a full disk: what was learnt until then is still worth keeping.
-            with contextlib.suppress(OSError):
-                outputs.save(beamformer)
-            raise
-    outputs.save(beamformer)
-    if stop.is_set() and not source.live and total is not None and history.snapshots < total:
-        raise RrbeamError(
-            f"stopped after {history.snapshots:,} of {total:,} snapshots; the outputs hold those"
-        )
-    if not history.snapshots and not stop.is_set():
-        raise RrbeamError(f"{source.name} gave no snapshots")
-    if beamformer.skipped:
-        warn(f"{beamformer.skipped:,} snapshots held NaN or infinity; their output is 0")
-    result = report.summarise(history, time.perf_counter() - start) | {"files": files}
-    return result | ({"stream": view.summary()} if view else {})
-
-
-def _datatype(name: str, beamformer: Beamformer) -> str:
-    """Only .npy keeps double precision: the programs that read SigMF and raw samples expect complex64."""
-    return "cf64_le" if name.lower().endswith(".npy") and beamformer.dtype == "complex128" else "cf32_le"
+        print_summary(result, sys.stderr if streams.piped else sys.stdout)

@@ -15,7 +15,7 @@ from ..errors import UsageError, warn
 from ..sinks import check_output
 from ..sources.base import STRETCH_SAMPLES, Source
 from ._output import ForceFlag, JsonFlag, print_json, print_rows, progress
-from ._source import Duration, SourceOptions, geometry, parse_span
+from ._source import Duration, SourceOptions, SpanFlag, geometry, parse_span
 
 #: What is read from a board, or from a scene that never ends, unless the user says otherwise.
 ENDLESS_SNAPSHOTS = 65536
@@ -25,7 +25,7 @@ GRID_STEP = 0.25
 def command(
     where: SourceOptions,
     duration: Duration,
-    stretch: Annotated[str | None, typer.Option(metavar="A:B", help="Use only these snapshots.")] = None,
+    stretch: SpanFlag = None,
     emitters: Annotated[int | None, typer.Option(metavar="K", help="Their number, if you know it.")] = None,
     elevation: Annotated[float, typer.Option(metavar="DEG", help="Where the spectra cut the sky.")] = 0.0,
     plot: Annotated[str | None, typer.Option(metavar="FILE", help="Draw the three spectra.")] = None,
@@ -34,7 +34,7 @@ def command(
 ) -> None:
     """Count the emitters and find their directions, with Bartlett, Capon and MUSIC spectra."""
     check.number("--elevation", elevation, -90, 90)
-    span = None if stretch is None else parse_span("--stretch", stretch)
+    span = None if stretch is None else parse_span("--span", stretch)
     with where.open() as source:
         array = geometry(source, "scan")
         if plot is not None:
@@ -44,7 +44,7 @@ def command(
             check.integer("--emitters", emitters, 0, source.channels - 1)
         limit = duration.limit(source)
         if span and limit:
-            raise UsageError("--stretch says how much to read: leave --snapshots and --seconds out")
+            raise UsageError("--span says how much to read: leave --snapshots and --seconds out")
         R, snapshots = sample_covariance(source.stretch(*span) if span else _blocks(source, limit))
 
     subspace, found, misfit = spectra.survey(R, array, snapshots, emitters)

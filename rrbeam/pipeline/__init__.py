@@ -1,5 +1,8 @@
 """One run: defaults that suit the source, threads, commands in and status out."""
 
+from .plan import Plan
 from .relay import pump
+from .running import Pipeline
+from .status import Beam, Losses, Status
 
-__all__ = ["pump"]
+__all__ = ["Beam", "Losses", "Pipeline", "Plan", "Status", "pump"]

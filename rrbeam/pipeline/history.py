@@ -1,70 +1,70 @@
-"""Runs a beamformer while keeping, in bounded memory, what a report of the run needs."""
-
-import threading
-import time
+"""What a picture of a run needs, kept in bounded memory."""
 
 import numpy as np
 
 from .._checks import Complex
+from ..analysis.plots import FRAME
 from ..beamformers import Beamformer
 from ..sources.base import Source
+from . import truth
 
 #: The power curve holds between this many points and twice as many.
 POINTS = 500
+#: Likewise the frames for the spectra, which are spread evenly over the run.
+FRAMES = 100
 
 
 class History:
-    """`process` stands in for the beamformer's. With `curves`, it also follows SINR or power over time."""
+    """The columns of `energy` and `samples` are the input at one element, then each beam."""
 
-    def __init__(self, beamformer: Beamformer, source: Source, *, adapt: bool, curves: bool) -> None:
-        self.beamformer = beamformer
-        self.source = source
+    def __init__(self, source: Source, beamformer: Beamformer) -> None:
+        self._source, self._beamformer = source, beamformer
+        columns = 1 + len(beamformer._beams)
         self.snapshots = 0
-        #: Time spent in the beamformer alone.
-        self.seconds = 0.0
-        #: On a scene: snapshot, SINR and the optimum.
-        self.sinr: list[tuple[int, float, float]] = []
-        #: Otherwise: the energy of the input at one element, and of the output, in each `stride` snapshots.
-        self.energy = np.zeros((2 * POINTS, 2))
+        #: On a scene: a snapshot, then each beam's SINR and its optimum.
+        self.sinr: list[list[float]] = []
+        #: Otherwise: the energy in each `stride` snapshots.
+        self.energy = np.zeros((2 * POINTS, columns))
         self.stride = 8
-        self._adapt = adapt
-        self._curves = curves
-        self._has_truth = source._scene_weights(beamformer.weights) is not None
-        self._due = 1 if curves and self._has_truth else 1 << 62
-        self._outputs: dict[int, Complex] = {}  # by thread
+        self.samples: Complex = np.empty((0, columns), complex)
+        self._frame_stride = 1
+        self._has_truth = bool(truth.judged(source, beamformer, 0))
+        self._due = 1 if self._has_truth else 1 << 62
 
-    def process(self, block: Complex) -> Complex:
-        out = self._outputs.get(threading.get_ident())
-        if out is None or len(out) < len(block):
-            out = self._outputs[threading.get_ident()] = np.empty(len(block), self.beamformer.dtype)
-        first, done = self.snapshots, 0
-        while done < len(block):
-            part = slice(done, min(len(block), self._due - first))
-            start = time.perf_counter()
-            self.beamformer.process(block[part], out=out[part], adapt=self._adapt)
-            self.seconds += time.perf_counter() - start
-            done = part.stop
-            self.snapshots = first + done
-            if self.snapshots == self._due:
-                self._note_sinr()
-        if self._curves and not self._has_truth:
-            self._note_energy(first, block, out[:done])
-        return out[:done]
+    @property
+    def room(self) -> int:
+        """The most snapshots that may be beamformed before the next `add`."""
+        return self._due - self.snapshots
 
-    def _note_sinr(self) -> None:
-        scene, at = self.source.scene, self.snapshots - 1
-        weights = self.source._scene_weights(self.beamformer.weights)
-        assert scene is not None and weights is not None
-        self.sinr.append((self.snapshots, float(scene.sinr(weights, at)), scene.optimum_sinr(at)))
-        self._due += 1 + self._due // 32
+    def add(self, block: Complex, output: Complex) -> None:
+        times = np.arange(self.snapshots, self.snapshots + len(block), dtype=np.int64)
+        self.snapshots += len(block)
+        self._note_samples(times, block, output)
+        if not self._has_truth:
+            self._note_energy(times, block, output)
+        elif self.snapshots == self._due:
+            at, row = self.snapshots - 1, [float(self.snapshots)]
+            for scene, weights in truth.judged(self._source, self._beamformer, at):
+                row += [scene.sinr(weights, at), scene.optimum_sinr(at)]
+            self.sinr.append(row)
+            self._due += 1 + self._due // 32
 
-    def _note_energy(self, first: int, block: Complex, output: Complex) -> None:
+    def _note_samples(self, times: np.ndarray, block: Complex, output: Complex) -> None:
+        if not (kept := times // FRAME % self._frame_stride == 0).any():
+            return
+        new = np.column_stack([block[kept, 0], output[kept]])
+        self.samples = np.concatenate([self.samples, np.where(np.isfinite(new), new, 0)])
+        while len(self.samples) > 2 * FRAMES * FRAME:
+            self.samples = self.samples[np.arange(len(self.samples)) // FRAME % 2 == 0]
+            self._frame_stride *= 2
+
+    def _note_energy(self, times: np.ndarray, block: Complex, output: Complex) -> None:
         while self.snapshots > self.stride * len(self.energy):
             self.energy[:POINTS] = self.energy[0::2] + self.energy[1::2]
             self.energy[POINTS:] = 0
             self.stride *= 2
-        bins = np.arange(first, self.snapshots, dtype=np.int64) // self.stride
+        bins = (times // self.stride).astype(np.intp)
         with np.errstate(over="ignore", invalid="ignore"):
-            for column, power in enumerate([np.mean(abs(block) ** 2, axis=1), abs(output) ** 2]):
-                finite = np.nan_to_num(power, posinf=0)
-                self.energy[:, column] += np.bincount(bins.astype(np.intp), finite, len(self.energy))
+            powers = np.column_stack([np.mean(abs(block) ** 2, axis=1), abs(output) ** 2])
+            for column, power in enumerate(np.nan_to_num(powers, posinf=0).T):
+                self.energy[:, column] += np.bincount(bins, power, len(self.energy))

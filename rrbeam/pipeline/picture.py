@@ -1,61 +1,83 @@
-"""The picture of `rrbeam run`."""
+"""The picture of a run: the beam pattern, the spectrum before and after, and the learning curve."""
 
 from typing import Any
 
 import numpy as np
 
-from .._checks import decibels
-from ..analysis.figure import new_figure
-from ..analysis.spectra import azimuth_grid
+from .._checks import Complex, decibels
+from ..analysis.plots import finish, plot_pattern, plot_spectrum
 from ..array import Array
+from ..beamformers import Beamformer
 from .history import History
 
-GREEN, RED = "tab:green", "tab:red"
+GREY = "0.6"
 
 
-def draw_run(history: History, marks: list[tuple[float, bool]], elevation: float) -> Any:
-    """The beam pattern, with (azimuth, wanted) marks, beside the learning curve."""
-    figure = new_figure(11, 4.2)
-    left, right = figure.subplots(1, 2)
-    beamformer, source = history.beamformer, history.source
-    figure.suptitle(f"{beamformer.algorithm} on {source.name}", parse_math=False)
-    weights = beamformer.weights
-    if source.array is None:
-        left.bar(np.arange(len(weights)), abs(weights))
-        left.set(title="Final weights (no geometry, so no pattern)", xlabel="channel", ylabel="magnitude")
+def draw(
+    axes: Any, history: History, beamformer: Beamformer, array: Array | None, summary: dict[str, Any]
+) -> None:
+    pattern, spectrum, learning = axes
+    beams = summary["beams"]
+    names = ["output"] if len(beams) == 1 else [f"beam {number}" for number in range(len(beams))]
+    weights = beamformer.weights.reshape(summary["channels"], -1)
+    if array is None:
+        _weights(pattern, weights, names)
     else:
-        _pattern(left, source.array, weights, beamformer.constraints._quiescent, marks, elevation)
-    if history.sinr:
-        snapshots, sinr, optimum = np.array(history.sinr).T
-        right.semilogx(snapshots, sinr, label=beamformer.algorithm)
-        right.semilogx(snapshots, optimum, "k--", linewidth=1, label="optimum")
-        right.set(title="Learning curve", ylabel="output SINR (dB)")
-        right.set_ylim(bottom=max(right.get_ylim()[0], optimum.max() - 70))
-    else:
-        starts = np.arange(0, history.snapshots, history.stride, dtype=np.int64)
-        lengths = np.minimum(history.stride, history.snapshots - starts)
-        for energy, label in zip(history.energy.T, ["input, one element", "output"], strict=True):
-            power = energy[: len(starts)] / lengths
-            right.plot(starts, np.where(power > 0, decibels(power), np.nan), linewidth=1, label=label)
-        right.set(title="Learning curve", ylabel="power (dB)")
-    right.set_xlabel("snapshots")
-    right.legend()
-    right.grid(alpha=0.3)
-    return figure
+        _pattern(pattern, array, weights, beamformer, beams, names)
+    if history.snapshots:
+        rate = summary["sample_rate"]
+        plot_spectrum(history.samples[:, 0], rate, ax=spectrum, label="input, channel 0", color=GREY)
+        for samples, name in zip(history.samples.T[1:], names, strict=True):
+            plot_spectrum(samples, rate, ax=spectrum, label=name)
+    spectrum.set_title("Spectrum before and after")
+    (_sinr if history.sinr else _power)(learning, history, names)
+    finish(learning).set(title="Learning curve", xlabel="snapshots")
 
 
 def _pattern(
-    axes: Any, array: Array, weights: Any, quiescent: Any, marks: list[tuple[float, bool]], elevation: float
+    ax: Any, array: Array, weights: Complex, beamformer: Beamformer, beams: list[Any], names: list[str]
 ) -> None:
-    azimuths = np.union1d(azimuth_grid(array, 0.1), [azimuth for azimuth, _ in marks])
-    steering = array.steering(azimuths, elevation)
-    axes.plot(azimuths, decibels(abs(quiescent.conj() @ steering) ** 2), color="0.75", label="delay-and-sum")
-    gain = decibels(abs(weights.conj() @ steering) ** 2)
-    axes.plot(azimuths, gain, label="final weights")
-    for wanted, colour, label in ((True, GREEN, "signal"), (False, RED, "interferer")):
-        for index, azimuth in enumerate(angle for angle, kind in marks if kind == wanted):
-            axes.axvline(azimuth, color=colour, linestyle=":", label=None if index else label)
-    axes.set(title="Beam pattern", xlabel="azimuth (degrees)", ylabel="gain (dB)", xlim=azimuths[[0, -1]])
-    axes.set_ylim(max(gain.min(), gain.max() - 85) - 5, max(gain.max(), 0) + 5)
-    axes.legend(loc="lower left", fontsize="small")
-    axes.grid(alpha=0.3)
+    """The marks are a scene's truth, or else what was seen."""
+    signals, others = [], []
+    for beam in beams:
+        if "interferers" in beam:
+            signals.append(beam["signal_azimuth"])
+            others += [one["azimuth"] for one in beam["interferers"]]
+        else:
+            signals += [one.azimuth for one in beam.get("emitters", ()) if one.wanted]
+            others += [one.azimuth for one in beam.get("emitters", ()) if not one.wanted]
+    marks = {"signals": signals, "interferers": [x for x in others if all(abs(x - s) > 1 for s in signals)]}
+    elevation = beams[0].get("aim", (0, 0))[1]
+    if len(beams) == 1:
+        quiescent, label = beamformer._constraints._quiescent, "before adapting"
+        plot_pattern(array, quiescent, elevation=elevation, ax=ax, color=GREY, linewidth=1, label=label)
+    label = "final weights" if len(beams) == 1 else names  # type: ignore[assignment]
+    plot_pattern(array, weights, elevation=elevation, ax=ax, label=label, **marks).set_title("Beam pattern")
+
+
+def _weights(ax: Any, weights: Complex, names: list[str]) -> None:
+    ax.plot(abs(weights), "o", label=names if len(names) > 1 else "final weights")
+    ax.locator_params("x", integer=True)
+    ax.set_ylim(0, 1.1 * abs(weights).max())
+    finish(ax).set(title="Weights (no geometry, so no pattern)", xlabel="channel", ylabel="magnitude")
+
+
+def _sinr(ax: Any, history: History, names: list[str]) -> None:
+    snapshots, *curves = np.array(history.sinr).T
+    for number, name in enumerate(names):
+        ax.semilogx(snapshots, curves[2 * number], label=name)
+    for number, optimum in enumerate(curves[1::2]):
+        ax.semilogx(snapshots, optimum, "k--", linewidth=1, label=None if number else "optimum")
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], np.max(curves[1::2]) - 70))
+    ax.set_ylabel("output SINR (dB)")
+
+
+def _power(ax: Any, history: History, names: list[str]) -> None:
+    starts = np.arange(0, history.snapshots, history.stride, dtype=np.int64)
+    lengths = np.minimum(history.stride, history.snapshots - starts)
+    for number, label in enumerate(["input, one element", *names]):
+        power = history.energy[: len(starts), number] / lengths
+        level = np.where(power > 0, decibels(power), np.nan)
+        ax.plot(starts, level, linewidth=1, label=label, color=None if number else GREY)
+    ax.locator_params("x", nbins=5)
+    ax.set_ylabel("power (dB)")

@@ -12,7 +12,7 @@ from ..errors import UsageError
 from .base import DATATYPES, Sink, Stream
 from .guard import check_output, is_stream
 
-__all__ = ["Sink", "check_output", "open_sink"]
+__all__ = ["Sink", "check_output", "choose_sink", "open_sink"]
 
 
 def open_sink(
@@ -38,7 +38,9 @@ def open_sink(
     return kind(os.fspath(path), Stream(channels, datatype, sample_rate, frequency, array, settings), force)
 
 
-def choose_sink(path: PathLike, datatype: str, *, force: bool, inputs: Iterable[PathLike]) -> type[Sink]:
+def choose_sink(
+    path: PathLike, datatype: str | None, *, force: bool, inputs: Iterable[PathLike]
+) -> type[Sink]:
     """The class that would write `path`, after every check that needs nothing created."""
     scheme = schemes.of_address(path) if isinstance(path, str) else None
     if scheme is None or scheme.output is None:
@@ -50,5 +52,5 @@ def choose_sink(path: PathLike, datatype: str, *, force: bool, inputs: Iterable[
             ".npy or .cf32 (raw complex64), or give - for standard output"
         )
     kind: type[Sink] = schemes.load(scheme.output)
-    kind.check(os.fspath(path), datatype)
+    kind.check(os.fspath(path), check.choice("the output's datatype", datatype or "cf32_le", DATATYPES))
     return kind

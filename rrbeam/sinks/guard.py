@@ -39,6 +39,14 @@ def check_output(path: PathLike, *, force: bool = False, inputs: Iterable[PathLi
             raise PermissionError(errno.EACCES, "no permission to write there", target)
 
 
+def check_distinct(paths: Iterable[PathLike | None]) -> None:
+    names = [
+        os.path.realpath(name) for path in paths if path is not None for name in files_for(os.fspath(path))
+    ]
+    if len(set(names)) < len(names):
+        raise UsageError("two outputs have the same name: give each its own file")
+
+
 def files_for(name: str) -> list[str]:
     """What writing to `name` creates. For SigMF: the data, the metadata, and any archive of the two."""
     base, suffix = os.path.splitext(name)

@@ -84,8 +84,8 @@ def _open_raw(source: Any, board: str | None, tuning: dict[str, Any], options: d
     else:
         if isinstance(source, Scene | Source):
             if options:
-                kind = "Scene" if isinstance(source, Scene) else "Source"
-                raise UsageError(f"a {kind} takes no option {', '.join(options)}: leave it out")
+                name = "a scene" if isinstance(source, Scene) else source.name
+                raise UsageError(f"{name} takes no option {', '.join(options)}: leave it out")
             opened = SceneSource(source) if isinstance(source, Scene) else source
         else:
             from .files import open_file

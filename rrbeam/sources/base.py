@@ -185,3 +185,4 @@ class Source:
 
     def _use_calibration(self, calibration: "Calibration") -> None:
         self._conditioning().scale(calibration.corrections_for(self.channels, self.settings))
+        self.settings["calibrated"] = True

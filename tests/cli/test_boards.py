@@ -5,9 +5,11 @@ import os
 import pickle
 import pty
 import re
+import select
 import signal
 import subprocess
 import sys
+import termios
 import time
 
 import numpy as np
@@ -124,25 +126,37 @@ def test_a_signal_leaves_a_complete_file(start_board, number, outage):
     assert np.all(np.diff(Counter.decode(samples)) > 0)
 
 
-def test_the_live_view_on_a_terminal(start_board):
+@pytest.mark.parametrize("ending", ["q", "Ctrl-C"])
+def test_the_live_view_on_a_terminal(start_board, ending):
     rig = start_board("pluto", paced=True)
     ours, theirs = pty.openpty()
+    modes = termios.tcgetattr(theirs)
     environment = {"TERM": "xterm", "COLUMNS": "80", "LINES": "24", "PYTHONIOENCODING": "utf-8"}
-    arguments = [*COMMAND, "run", rig.uri, "--look=10", "--array=ula:2"]
-    with subprocess.Popen(arguments, stdout=-1, stderr=theirs, env=os.environ | environment) as process:
-        os.close(theirs)
-        shown = b""
+    arguments = [*COMMAND, "run", rig.uri, "--look=10", "--array=ula:2", "--output=y.sigmf-meta"]
+    shown = b""
+
+    def wait_for(pattern):
+        nonlocal shown
+        while not re.search(pattern, shown, re.DOTALL):
+            assert select.select([ours], [], [], 30)[0], shown[-3000:]
+            shown += os.read(ours, 1 << 16)
+
+    terminal = {"stdin": theirs, "stdout": -1, "stderr": theirs}
+    with subprocess.Popen(arguments, **terminal, env=os.environ | environment) as process:
         try:
-            while not re.search(rb"(?s)headroom \d+%.*beam pattern.*-90 .* 90", shown):
-                shown += os.read(ours, 1 << 16)
-            process.send_signal(signal.SIGINT)
-            while b"\x1b[?25h" not in shown:  # The cursor is given back.
-                shown += os.read(ours, 1 << 16)
-            assert process.wait(30) == 0
+            wait_for(rb"headroom \d+%.*look .*beam pattern.*-90 .* 90.*q quit")
+            os.write(ours, b"\x1b[Af")
+            wait_for(rb"FROZEN")
+            os.write(ours, b"q") if ending == "q" else process.send_signal(signal.SIGINT)
+            wait_for(rb"\x1b\[\?25h")  # The cursor is given back.
+            assert process.wait(30) == 0 and termios.tcgetattr(theirs) == modes
         finally:
             process.kill()
             os.close(ours)
+            os.close(theirs)
     assert re.search(r"ch1 +-2\d\.\d dBFS ▇", shown.decode(errors="replace"))
+    marks = {note["core:label"]: note.get("rrbeam:look") for note in stored("y")[1]}
+    assert (marks["steer"], marks["freeze"]) == ([20, 0], None)
 
 
 def test_calibrate_check_and_warn(start_board, call):

@@ -77,7 +77,6 @@ class BoardSource(LiveSource):
 
     def _use_calibration(self, calibration: "Calibration") -> None:
         super()._use_calibration(calibration)
-        self.settings["calibrated"] = True
         if self._phases_changed():
             warn(
                 f"the {self._board.title} was restarted or retuned since the calibration was made, which "

@@ -1,6 +1,7 @@
 """Recordings and scene files: works out the format, and hands the file to that format's module."""
 
 import contextlib
+import difflib
 import errno
 import importlib
 import os
@@ -72,10 +73,10 @@ def _is_path(source: object) -> bool:
 def _check_options(options: dict[str, Any]) -> dict[str, Any]:
     given = {key: value for key, value in options.items() if value is not None}
     for key in (key for key in given if key not in _OPTIONS):
-        from ...textfiles.toml_file import suggest
-
         choices = [*_OPTIONS, "sample_rate", "frequency", "array", "pick", "swap_iq", "remove_dc"]
-        raise UsageError(f"a file takes no option {key} (--{key.replace('_', '-')}); {suggest(key, choices)}")
+        close = difflib.get_close_matches(key, choices, n=1)
+        fix = f"did you mean {close[0]!r}?" if close else "leave it out"
+        raise UsageError(f"a file takes no option {key} (--{key.replace('_', '-')}); {fix}")
     if "channels" in given:
         given["channels"] = check.integer("channels", given["channels"], 1, check.MAX_ELEMENTS)
     if "layout" in given:

@@ -1,0 +1,90 @@
+"""From directions to constraints, on a source whose analog stage may have to be pointed too."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._checks import Complex
+from ..analysis.covariance import dominant_vector, sample_covariance
+from ..array import Array
+from ..beamformers import Beamformer
+from ..constraints import Constraints
+from ..errors import UsageError, warn
+from ..sources.base import Source
+from .status import Direction
+
+
+def directions(look: Any, elevation: Any) -> list[Direction]:
+    """`look` is an azimuth, or a list of azimuths or of (azimuth, elevation) pairs."""
+    looks = list(look) if np.iterable(look) and not isinstance(look, str) else [look]
+    check.integer("the number of looks", len(looks), 1)
+    heights = list(elevation) if np.iterable(elevation) else [0.0 if elevation is None else elevation]
+    if len(heights) not in (1, len(looks)):
+        raise UsageError(f"elevation= takes one value, or one for each look, not {len(heights)}")
+    found = []
+    for one, height in zip(looks, heights * len(looks), strict=False):
+        if isinstance(one, list | tuple | np.ndarray) and len(one) == 2:
+            one, height = one
+        found.append((check.number("look", one, -360, 360), check.number("elevation", height, -90, 90)))
+    return found
+
+
+def is_analog(source: Source) -> bool:
+    """Whether it has an analog stage, whose `steer` replaces `source.array`."""
+    return hasattr(source, "steer")
+
+
+def point_analog(source: Any, direction: Direction | None) -> None:
+    if is_analog(source) and direction is not None:
+        source.steer(direction[0])
+
+
+def geometry(source: Source, beamformer: Beamformer | None) -> Array | None:
+    """The source's array, or else the one that the beamformer came with."""
+    return source.array or (beamformer._options.get("array") if beamformer else None)
+
+
+def required(array: Array | None, source: Source) -> Array:
+    if array is None:
+        raise UsageError(
+            f"a look needs the geometry: add --array ula:{source.channels}:0.5 (array=) or the like"
+        )
+    return array
+
+
+def turned(beam: Constraints, array: Array, direction: Direction) -> Constraints:
+    """The same nulls and flatness, with another look or on another array."""
+    if beam._shape is None and len(beam.f) > 1:
+        raise UsageError(
+            "the beamformer's constraints were not stored as directions, so they cannot be turned: "
+            "give look= with any nulls= again"
+        )
+    return Constraints.toward(array, *direction, **(beam._shape or {}))
+
+
+def on_array(beams: Sequence[Constraints], array: Array) -> list[Constraints]:
+    """Each beam that has a direction, made afresh if `array` responds there in another way."""
+    return [
+        beam
+        if beam._direction is None or np.allclose(array.steering(*beam._direction), beam.C[:, 0])
+        else turned(beam, array, beam._direction)
+        for beam in beams
+    ]
+
+
+def heard_alone(source: Source, start: int, stop: int) -> Complex:
+    """The steering vector of the strongest emitter in snapshots `start` up to `stop`."""
+    vector, share = dominant_vector(sample_covariance(source.stretch(start, stop))[0])
+    if share < 0.5:
+        warn(f"no signal dominates snapshots {start}:{stop} (the strongest has {share:.0%})")
+    return vector
+
+
+def reference_element(channels: int) -> Complex:
+    """Power inversion's steering vector, which holds one channel's weight at 1.
+
+    It is a middle channel, since on a line the others predict that one's interference with the least noise.
+    """
+    return np.eye(channels, dtype=complex)[(channels - 1) // 2]

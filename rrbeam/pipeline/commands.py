@@ -1,0 +1,72 @@
+"""Commands that wait for the end of a block."""
+
+from collections import deque
+from typing import Any
+
+from .. import _checks as check
+from ..beamformers import Beamformer
+from ..constraints import Constraints
+from ..errors import UsageError, warn
+from ..sources.base import Source
+from ..sources.events import Change
+from . import aiming
+from .meter import Meter
+
+
+class Commands:
+    """Any thread adds to `pending`, and the stream calls `obey`.
+
+    A command is checked in its caller's thread, so a wrong one never reaches the stream. A later one
+    replaces an earlier one of its kind that is still waiting, so they cannot pile up.
+    """
+
+    def __init__(self, source: Source, beamformer: Beamformer, meter: Meter, frozen: bool) -> None:
+        self.frozen = frozen
+        #: By "freeze", "reset", or the number of a beam to steer. Each dict operation is one step.
+        self.pending: dict[str | int, Any] = {}
+        #: What was done, until the outputs have marked it.
+        self.done: deque[Change] = deque()
+        self._source, self._beamformer, self._meter = source, beamformer, meter
+
+    def steer(self, azimuth: float, elevation: float | None, beam: int) -> None:
+        source, beams = self._source, self._beamformer._beams
+        beam = check.integer("beam", beam, 0, len(beams) - 1)
+        old = self.pending.get(beam, beams[beam])
+        if elevation is None:
+            elevation = old._direction[1] if old._direction else 0.0
+        edge = 90 if aiming.is_analog(source) else 360
+        look = check.number("azimuth", azimuth, -edge, edge), check.number("elevation", elevation, -90, 90)
+        array = aiming.required(aiming.geometry(source, self._beamformer), source)
+        self.pending[beam] = self._beamformer._accept(aiming.turned(old, array, look))[0]
+
+    def obey(self) -> None:
+        orders = dict(self.pending.popitem() for _ in range(len(self.pending)))
+        at = self._meter.snapshots
+        if (frozen := orders.pop("freeze", self.frozen)) != self.frozen:
+            self.frozen = frozen
+            self._meter.publish(frozen=frozen)
+            self.done.append(Change("freeze" if frozen else "adapt", at))
+        if orders.pop("reset", False):
+            self._beamformer.reset()
+            self._meter.steered([])
+            self.done.append(Change("reset", at))
+        if steers := {int(number): beam for number, beam in sorted(orders.items())}:
+            self._steer(steers)
+            self._meter.steered(list(steers))
+            self.done += [Change("steer", at, number, beam._direction) for number, beam in steers.items()]
+
+    def _steer(self, steers: dict[int, Constraints]) -> None:
+        beamformer, before = self._beamformer, self._source.array
+        beams = [steers.get(number, old) for number, old in enumerate(beamformer._beams)]
+        if 0 in steers:
+            aiming.point_analog(self._source, beams[0]._direction)
+        if (array := self._source.array) is None or array is before:
+            beamformer.steer(beams)
+            return
+        try:
+            beams = aiming.on_array(beams, array)
+        except UsageError as error:
+            warn(f"the analog stage has turned, but the digital one keeps its old response: {error}")
+        beamformer._steer_on(beams, array)
+        if not self.frozen:  # What was learnt came through other analog weights.
+            beamformer.reset()

@@ -1,0 +1,161 @@
+"""Keeps a pipeline's status. The stream only counts, and measures now and then; a reader does the rest."""
+
+import dataclasses
+import time
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from .._checks import Complex, decibels
+from ..beamformers import Beamformer, Robust
+from ..sources.base import Source
+from ..sources.events import Event
+from .status import Beam, Losses, Status
+
+MEASURE_SECONDS = 0.25
+#: A large array's report is slow, so it is taken less often than that, in at most this share of the time.
+MEASURE_SHARE = 0.03
+#: Rate and headroom are averaged over this many measurements.
+WINDOW = 8
+#: Levels come from this many snapshots.
+LEVEL_SNAPSHOTS = 4096
+
+_COUNTED_AS = {"overflow": "overflows", "dropped": "drops", "gap": "gaps", "clipped": "clipping"}
+
+#: A time, the snapshots by then, and the seconds spent waiting for them where the source knows that.
+Mark = tuple[float, int, float | None]
+
+
+class Meter:
+    """Each attribute that a reader uses is replaced whole, so no lock is needed."""
+
+    def __init__(self, source: Source, beamformer: Beamformer | None, frozen: bool) -> None:
+        self.snapshots = 0
+        self._source, self._beamformer = source, beamformer
+        self._started: float | None = None
+        self._ended: float | None = None
+        self._updated = self._due = 0.0
+        self._first: Mark | None = None
+        self._recent: deque[Mark] = deque(maxlen=WINDOW)
+        self._losses = Losses()
+        self._clipped: Event | None = None
+        self._delivered = 0
+        self._tail: tuple[Complex, Complex] | None = None
+        self._measured = Status(frozen=frozen, beams=self._beams())
+
+    @property
+    def status(self) -> Status:
+        measured, clipped, now = self._measured, self._clipped, self._ended or time.monotonic()
+        return dataclasses.replace(
+            measured,
+            time=time.time(),
+            seconds=now - (self._started or now),
+            snapshots=self.snapshots,
+            losses=self._losses,
+            clipping=clipped is not None and clipped.start + clipped.count >= self._delivered,
+            backlog=self._source._backlog(),
+            silence=max(now - (self._updated or now), 0),
+        )
+
+    def publish(self, **fields: Any) -> None:
+        self._measured = dataclasses.replace(self._measured, **fields)
+
+    def begin(self) -> None:
+        self._started = self._updated = time.monotonic()
+        self.publish(state="running")
+
+    def end(self, state: str, error: str | None = None) -> None:
+        """The last measurement gives the rate and the headroom of the whole run."""
+        self._ended = time.monotonic()
+        last = self._mark()
+        try:
+            if self._tail is not None:
+                self._measure(self._first or last, last)
+        finally:
+            self.publish(state=state, error=error)
+
+    def count(self, block: Complex, output: Complex) -> None:
+        """Called between two blocks, by the thread that has the beamformer."""
+        self.snapshots += len(block)
+        self._tail = block, output
+        self._updated = now = time.monotonic()
+        if now >= self._due:
+            self._recent.append(self._mark())
+            self._first = self._first or self._recent[0]
+            self._measure(self._recent[0], self._recent[-1])
+            self._due = now + max(MEASURE_SECONDS, (time.monotonic() - now) / MEASURE_SHARE)
+
+    def note(self, events: list[Event]) -> None:
+        for event in events:
+            if (name := _COUNTED_AS.get(event.kind)) and not event.continues(self._clipped):
+                counts = vars(self._losses).copy()
+                counts[name] += 1
+                counts["dropped_snapshots"] += event.count * (event.kind == "dropped")
+                self._losses = Losses(**counts)
+            if event.kind == "clipped":
+                self._clipped = event
+        self._delivered = self._source.position
+
+    def steered(self, numbers: list[int]) -> None:
+        """Show new aims at once. What is seen there waits for the next measurement."""
+        beams = list(self._measured.beams)
+        for number, new in enumerate(self._beams()):
+            changes = {"aim": new.aim, "look": new.aim, "signal": None} if number in numbers else {}
+            beams[number] = dataclasses.replace(beams[number], weights=new.weights, **changes)  # type: ignore[arg-type]
+        self.publish(beams=tuple(beams))
+
+    def _mark(self) -> Mark:
+        return self._updated, self.snapshots, getattr(self._source, "waited", None)
+
+    def _beams(self) -> tuple[Beam, ...]:
+        if (beamformer := self._beamformer) is None:
+            return ()
+        columns = beamformer.weights.reshape(self._source.channels, -1).T.tolist()
+        return tuple(
+            Beam(beam._direction, beam._direction, weights=tuple(weights))
+            for beam, weights in zip(beamformer._beams, columns, strict=True)
+        )
+
+    def _measure(self, first: Mark, last: Mark) -> None:
+        assert self._tail is not None
+        block, output = self._tail
+        beamformer, beams = self._beamformer, list(self._beams())
+        reports = _reports(beamformer) if isinstance(beamformer, Robust) else []
+        for number, level in enumerate(_levels(output) if beams else ()):
+            seen: dict[str, Any] = {"rank": None if reports else getattr(beamformer, "rank", None)}
+            if reports:
+                report = reports[number]
+                seen = {name: getattr(report, name) for name in ("signal", "misfit", "rank")}
+                seen |= {"look": report.look or beams[number].aim, "emitters": tuple(report.emitters)}
+            beams[number] = dataclasses.replace(beams[number], level_db=level, **seen)
+        seconds = last[0] - first[0]
+        waited = None if last[2] is None or first[2] is None else last[2] - first[2]
+        self.publish(
+            beams=tuple(beams),
+            skipped=beamformer.skipped if beamformer else 0,
+            levels_db=_levels(block),
+            rate=(last[1] - first[1]) / seconds if seconds > 0 else None,
+            headroom=min(waited / seconds, 1.0) if seconds > 0 and waited is not None else None,
+            warnings=tuple(dict.fromkeys(warning for report in reports for warning in report.warnings)),
+        )
+
+
+def _reports(robust: Any) -> list[Any]:
+    if hasattr(robust, "reports"):
+        return list(robust.reports)
+    from types import SimpleNamespace
+
+    report = robust._report()
+    signal = "seen" if any(one.wanted for one in report.emitters) else "not seen"
+    whole = SimpleNamespace(**report._asdict(), signal=signal if report.look else "cannot tell", warnings=())
+    return [whole] * len(robust._beams)
+
+
+def _levels(samples: Complex) -> tuple[float, ...]:
+    """Of each column, leaving out NaN and infinity."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        power = abs(samples[-LEVEL_SNAPSHOTS:].reshape(min(len(samples), LEVEL_SNAPSHOTS), -1)) ** 2
+    finite = np.isfinite(power)
+    mean = power.sum(axis=0, where=finite, dtype=float) / np.maximum(finite.sum(axis=0), 1)
+    return tuple(decibels(mean).tolist())

@@ -1,0 +1,183 @@
+"""Which beamformer a pipeline gets, and where it listens."""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._files import PathLike
+from ..array import Array
+from ..beamformers import ALGORITHMS, Beamformer, DelayAndSum, Robust, Smi
+from ..beamformers.block import BlockBeamformer
+from ..constraints import Constraints, Steering, as_beams
+from ..errors import UsageError
+from ..sources.base import Source
+from . import aiming
+from .schedule import block_schedule, in_snapshots
+
+#: What the field calls them.
+ALIASES = {"mvdr": "smi", "lcmv": "smi"}
+#: Options in seconds and Hz, and the arguments that they become.
+_TIMED = {"memory": "forgetting", "refresh": "update_every"}
+
+
+@dataclass
+class Plan:
+    """The arguments of `Pipeline` that choose its beamformer. Making one checks all that needs no source."""
+
+    look: Any = None
+    elevation: Any = None
+    nulls: Any = ()
+    derivatives: int = 0
+    steering: Steering | None = None
+    steering_from: Any = None
+    power_inversion: bool = False
+    algorithm: str | None = None
+    beamformer: Beamformer | None = None
+    resume: PathLike | None = None
+    #: For the algorithm's class.
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.options = {name: value for name, value in self.options.items() if value is not None}
+        aims = [
+            name for name in ("look", "steering", "steering_from", "power_inversion") if name in self.given
+        ]
+        if len(aims) > 1:
+            raise UsageError(f"give only one of {aims[0]}= and {aims[1]}=")
+        if self.elevation is not None and self.look is None:
+            raise UsageError("elevation= goes with look=: give both")
+        self.looks = [] if self.look is None else aiming.directions(self.look, self.elevation)
+        self._aimed, self._shaped = bool(aims), bool({"nulls", "derivatives"} & set(self.given))
+        if self._shaped and aims and self.look is None:
+            raise UsageError(f"nulls= and derivatives= need a direction: use look= in place of {aims[0]}=")
+        if self.resume is None and self.beamformer is None:
+            self._check_options()
+        elif self.resume is not None and self.beamformer is not None:
+            raise UsageError("give only one of resume= and beamformer=")
+        elif not isinstance(self.beamformer, Beamformer | None):
+            raise UsageError(f"beamformer must be one such as rrbeam.Smi(steering), not {self.beamformer!r}")
+        elif extra := [
+            n for n in self.given if n in ("algorithm", "power_inversion", *self.options) and n != "track"
+        ]:
+            holder = "resume" if self.beamformer is None else "beamformer"
+            raise UsageError(f"{holder}= brings its own settings: drop {'=, '.join(extra)}=")
+
+    @property
+    def given(self) -> list[str]:
+        """The names of the arguments that were set."""
+        switches = {"nulls": np.isscalar(self.nulls) or len(self.nulls), "options": False}
+        switches |= {"derivatives": self.derivatives, "power_inversion": self.power_inversion}
+        names = [each.name for each in fields(self)]
+        return [*(n for n in names if switches.get(n, getattr(self, n) is not None)), *self.options]
+
+    @property
+    def kind(self) -> type[Beamformer]:
+        if self.algorithm is None:
+            return Smi if self.power_inversion else Robust
+        name = check.choice("algorithm", str(self.algorithm).replace("_", "-"), [*ALGORITHMS, *ALIASES])
+        return ALGORITHMS[ALIASES.get(name, name)]
+
+    def build(self, source: Source) -> Beamformer:
+        if source.channels < 2:
+            raise UsageError(
+                f"{source.name} has one channel, and a beam needs two or more: give all channels"
+            )
+        if self.resume is not None or self.beamformer is not None:
+            return self._take_over(source)
+        beams, kind = self._beams(source, None), self.kind
+        options = {"dtype": source.dtype, **in_snapshots(source, self.options)}
+        if issubclass(kind, BlockBeamformer):
+            options |= block_schedule(source, options.get("forgetting"), options.get("update_every"))
+        if _takes(kind, "array"):
+            options.setdefault("array", source.array)
+        if self.power_inversion and kind is Smi:
+            # The load is a share of the jammers' power, and there is no signal here for it to protect.
+            options.setdefault("loading", 0)
+        return kind(beams, **options)
+
+    def _check_options(self) -> None:
+        kind = self.kind
+        if self.power_inversion and kind in (Robust, DelayAndSum):
+            raise UsageError(f"power_inversion= is not for {kind.__name__}: leave algorithm= out")
+        for name in self.options:
+            keyword = _TIMED.get(name, name)
+            if not _takes(kind, keyword):
+                users = ", ".join(key for key, other in ALGORITHMS.items() if _takes(other, keyword))
+                fix = f"it is for {users}" if users else "help(rrbeam.Pipeline) lists the arguments"
+                raise UsageError(f"{name}= is not for {kind.algorithm}; {fix}")
+            if keyword != name and keyword in self.options:
+                raise UsageError(f"{name}= and {keyword}= set the same thing: give one")
+
+    def _beams(self, source: Source, old: Beamformer | None) -> Sequence[Constraints]:
+        if self.power_inversion:
+            return as_beams(aiming.reference_element(source.channels))
+        if self.steering_from is not None:
+            spans = self.steering_from if np.ndim(self.steering_from) == 2 else [self.steering_from]
+            vectors = [aiming.heard_alone(source, *checked_span("steering_from", span)) for span in spans]
+            return as_beams(np.column_stack(vectors))
+        if self.steering is not None:
+            beams = as_beams(self.steering)
+            _check_fit("steering=", beams, source)
+            aiming.point_analog(source, beams[0]._direction)
+            return beams
+        looks = self.looks or [beam._direction for beam in (old._beams if old else ()) if beam._direction]
+        if not looks and source.scene is not None and (signal := source.scene.signal) is not None:
+            looks = [(signal.azimuth, signal.elevation)]
+        if not looks:
+            raise UsageError(
+                "say where to listen, with look= (`rrbeam scan` finds the direction), steering= or "
+                "steering_from=; or null whatever is strong, with power_inversion="
+            )
+        aiming.point_analog(source, looks[0])
+        array = aiming.required(aiming.geometry(source, old), source)
+        shape = {"nulls": self.nulls, "derivatives": self.derivatives}
+        return [Constraints.toward(array, *look, **shape) for look in looks]
+
+    def _take_over(self, source: Source) -> Beamformer:
+        """A state is put on the source's array if the user named that, or if it is an analog stage's."""
+        beamformer = self.beamformer or self._load(source)
+        _check_fit("the beamformer" if self.resume is None else str(self.resume), beamformer._beams, source)
+        if self._aimed or self._shaped:
+            beamformer._steer_on(self._beams(source, beamformer), _own_array(source))
+        elif self.resume is not None and _own_array(source):
+            if aiming.is_analog(source):
+                aiming.point_analog(source, beamformer._constraints._direction)
+                beamformer = self._load(source)
+            beams = aiming.on_array(beamformer._beams, aiming.required(source.array, source))
+            if beams != list(beamformer._beams):
+                beamformer.steer(beams)
+        if "track" in self.options:
+            if not isinstance(beamformer, Robust):
+                raise UsageError(f"track= is not for {beamformer.algorithm}; it is for robust")
+            beamformer.track = self.options["track"]  # type: ignore[attr-defined]
+        return beamformer
+
+    def _load(self, source: Source) -> Beamformer:
+        from ..beamformers.state import load
+
+        assert self.resume is not None
+        return load(self.resume, array=_own_array(source))
+
+
+def checked_span(name: str, span: Any) -> tuple[int, int]:
+    if not isinstance(span, list | tuple | np.ndarray) or len(span) != 2:
+        raise UsageError(f"{name} must be snapshots as (start, stop), such as (96, 160), not {span!r}")
+    start = check.integer(f"the start of {name}", span[0], 0)
+    return start, check.integer(f"the end of {name}", span[1], start + 1)
+
+
+def _takes(kind: type, keyword: str) -> bool:
+    return keyword in inspect.signature(kind).parameters
+
+
+def _own_array(source: Source) -> Array | None:
+    return source.array if source._array_given or aiming.is_analog(source) else None
+
+
+def _check_fit(what: str, beams: Sequence[Constraints], source: Source) -> None:
+    if len(beams[0].C) != source.channels:
+        raise UsageError(f"{what} is for {len(beams[0].C)} channels, but {source.name} has {source.channels}")

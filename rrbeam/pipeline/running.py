@@ -1,0 +1,314 @@
+"""The public Pipeline."""
+
+import contextlib
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._checks import Complex
+from .._files import PathLike
+from ..analysis.figure import new_figure
+from ..array import Array
+from ..beamformers import Beamformer
+from ..constraints import Steering
+from ..errors import UsageError
+from ..sinks.guard import check_distinct
+from ..sources.base import Source
+from ..textfiles.plain_json import plain
+from . import aiming, picture, summary
+from .commands import Commands
+from .history import History
+from .log import check_log, logging_to
+from .meter import Meter
+from .outputs import Outputs
+from .plan import Plan, checked_span
+from .relay import THREAD_NAME, pump
+from .status import Direction, Status
+
+Span = tuple[int, int]
+
+
+class Pipeline:
+    """Beamforms a source into outputs with the defaults of `rrbeam run`, and can be steered meanwhile.
+
+    Call `run`, or `start` and `stop`. Any thread may read `status` and call `steer`, `freeze`, `reset` and
+    `stop`. A pipeline runs once. It closes its outputs; you close the source.
+
+    Parameters
+    ----------
+    source
+        What `rrbeam.open` gave, or a Source of your own.
+    look, elevation
+        The signal's direction in degrees, for which the source needs an `array`. A list of azimuths, or of
+        (azimuth, elevation) pairs, gives a beam for each. A scene looks at its own signal by default.
+    nulls, derivatives
+        Azimuths that get zero gain, and the order (1 or 2) to which the main lobe is flattened.
+    steering
+        In place of `look`: a measured (M,) vector, (M, B) for B beams, or Constraints.
+    steering_from
+        In place of `look`: snapshots (start, stop) in which the signal is alone, or a list of such pairs.
+    power_inversion
+        In place of `look`: null whatever is strong, with no direction or geometry.
+    algorithm
+        A name such as "smi" or "jio-rls". The default is "robust", or "smi" for power inversion.
+    memory, refresh, **options
+        How many seconds it remembers, and how many times a second it refreshes its weights. The defaults
+        suit the source. `options` go to the algorithm's class, as in track=True or dtype="complex64".
+    beamformer, resume
+        In place of `algorithm`: one that you made, or a state file. A `look` steers it.
+    train
+        Learn from snapshots (start, stop) now, then hold the weights for the whole source.
+    frozen
+        Start with the weights held.
+    record
+        Write the source's channels as they are, with no beamformer. `look` then points a Phaser.
+    outputs, datatype, force
+        Names as for `rrbeam.open_sink`, their sample type, and whether they may replace existing files.
+    inputs
+        Files besides the source's own that no output may replace.
+    log
+        A file to which the status is appended each second, as a line of JSON.
+    snapshots
+        Stop after this many.
+    history
+        Keep what `plot` needs, which slows the stream.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, 10), [rb.Emitter(-40, 40)])
+    >>> with rb.open(scene) as source:
+    ...     status = rb.Pipeline(source, look=14).run()
+    >>> round(status.beams[0].look[0])
+    15
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        look: float | Sequence[float | Direction] | None = None,
+        *,
+        elevation: float | Sequence[float] | None = None,
+        nulls: Sequence[float | Direction] = (),
+        derivatives: int = 0,
+        steering: Steering | None = None,
+        steering_from: Span | Sequence[Span] | None = None,
+        power_inversion: bool = False,
+        algorithm: str | None = None,
+        memory: float | None = None,
+        refresh: float | None = None,
+        beamformer: Beamformer | None = None,
+        resume: PathLike | None = None,
+        train: Span | None = None,
+        frozen: bool = False,
+        record: bool = False,
+        outputs: PathLike | Iterable[PathLike] = (),
+        datatype: str | None = None,
+        force: bool = False,
+        inputs: Iterable[PathLike] = (),
+        log: PathLike | None = None,
+        snapshots: int | None = None,
+        history: bool = False,
+        **options: Any,
+    ) -> None:
+        if not isinstance(source, Source):
+            raise UsageError(f"source must be open, as from rrbeam.open(...), not {type(source).__name__}")
+        aim = look, elevation, nulls, derivatives, steering, steering_from, power_inversion
+        plan = Plan(*aim, algorithm, beamformer, resume, options | {"memory": memory, "refresh": refresh})
+        self._limit = None if snapshots is None else check.integer("snapshots", snapshots, 1)
+        names = [outputs] if isinstance(outputs, str | os.PathLike) else list(outputs)
+        protected = [*inputs, *source.paths, *([] if resume is None else [resume])]
+        self._outputs = Outputs(names, datatype, force, protected)
+        self._log = log
+        if log is not None:
+            check_log(log, protected)
+        check_distinct([*names, log])
+
+        #: The source, and the beamformer or None when recording.
+        self.source = source
+        self.beamformer: Any = None
+        if record:
+            _point_for_recording(source, plan)
+        else:
+            self.beamformer = plan.build(source)
+            if train is not None:
+                for block in source.stretch(*checked_span("train", train)):
+                    self.beamformer.process(block)
+                self.beamformer.train(block[:0])
+        frozen = bool(frozen) or train is not None
+        self._steerable = not power_inversion
+        self._analog = aiming.is_analog(source)
+        self._meter = Meter(source, self.beamformer, frozen)
+        self._commands = None if record else Commands(source, self.beamformer, self._meter, frozen)
+        self._history = History(source, self.beamformer) if history and not record else None
+        self._buffers: dict[int, Complex] = {}  # An output for each thread.
+        self._busy = 0.0
+        self._unused, self._stop, self._ended = threading.Lock(), threading.Event(), threading.Event()
+        self._background = False
+        self._failure: BaseException | None = None
+
+    @property
+    def status(self) -> Status:
+        """The counts, beams, levels and losses just now. It is immutable, and never holds the stream up."""
+        return self._meter.status
+
+    @property
+    def array(self) -> Array | None:
+        """The geometry in use, if it is known. A Phaser's changes with each steer."""
+        return aiming.geometry(self.source, self.beamformer)
+
+    def run(self) -> Status:
+        """Stream in this thread until the source ends or `stop` is called. Returns the last status."""
+        self._begin()
+        self._stream()
+        return self.status
+
+    def start(self) -> None:
+        """Stream in a thread of its own. `wait` or `stop` raises any failure that ended it."""
+
+        def stream() -> None:
+            with contextlib.suppress(Exception):
+                self._stream()
+
+        self._begin()
+        self._background = True
+        threading.Thread(target=stream, name=THREAD_NAME, daemon=True).start()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Wait for the run to end, for `timeout` seconds at most. Returns whether it has."""
+        ended = self._ended.wait(timeout)
+        if ended and self._failure is not None:
+            raise self._failure
+        return ended
+
+    def stop(self) -> None:
+        """End the run after the block in hand. After `start`, this returns once the outputs are whole."""
+        self._stop.set()
+        if self._unused.locked() and not self._ended.is_set():
+            self.source._interrupt(True)
+        if self._background and threading.current_thread().name != THREAD_NAME:
+            self.wait()
+
+    def steer(self, azimuth: float, elevation: float | None = None, *, beam: int = 0) -> None:
+        """Turn beam number `beam` from the next block on, keeping its nulls and what was learnt.
+
+        Angles are in degrees, and `elevation` stays as it is if left out. Beam 0 points a Phaser too.
+        """
+        if not self._steerable:
+            raise UsageError("power inversion has no look to steer: use look= in place of power_inversion=")
+        self._queue().steer(azimuth, elevation, beam)
+
+    def freeze(self, frozen: bool = True) -> None:
+        """Hold the weights from the next block on. With `frozen=False`, adapt again."""
+        self._queue().pending["freeze"] = bool(frozen)
+
+    def reset(self) -> None:
+        """Forget what was learnt, from the next block on."""
+        self._queue().pending["reset"] = True
+
+    def summary(self) -> dict[str, Any]:
+        """The result so far in plain JSON values, as `rrbeam run --json` prints it."""
+        files = {"files": [str(path) for sink in self._outputs.sinks for path in sink.paths]}
+        return dict(plain(self._summary() | files))
+
+    def plot(self, axes: Sequence[Any] | None = None) -> Any:
+        """Draw the pattern, the spectra and the learning curve of a finished run, and return the figure.
+
+        `axes` are three Matplotlib axes. Left out, a new figure is made.
+        """
+        if self._history is None or not self._ended.is_set():
+            raise UsageError("plot needs a pipeline that was made with history=True, and has run")
+        if axes is None:
+            figure = new_figure(15, 4.8)
+            figure.suptitle(f"{self.beamformer.algorithm} on {self.source.name}", parse_math=False)
+            axes = figure.subplots(1, 3, width_ratios=(4, 3, 3))
+        picture.draw(axes, self._history, self.beamformer, self.array, self._summary())
+        return axes[0].figure
+
+    def _summary(self) -> dict[str, Any]:
+        if self.beamformer is None:
+            return summary.of_recording(self.source, self.status)
+        return summary.of_beams(self.source, self.beamformer, self.status, self._busy)
+
+    def _queue(self) -> Commands:
+        if self._commands is None:
+            raise UsageError("this pipeline only records, so it has no beam to command: leave record= out")
+        return self._commands
+
+    def _begin(self) -> None:
+        if not self._unused.acquire(blocking=False):
+            raise UsageError("a pipeline runs once: make another, with beamformer= to go on from this one")
+        self.source._interrupt(False)
+        self._meter.begin()
+
+    def _stream(self) -> None:
+        commands = self._commands
+        with contextlib.ExitStack() as stack:
+            stack.callback(self._ended.set)
+            stack.callback(self.source._interrupt, False)
+            if self._log is not None:
+                stack.enter_context(logging_to(self._log, lambda: self.status))
+            try:
+                changes = commands.done if commands else deque()
+                with self._outputs.opened(self.source, self.beamformer, changes, self._stop):
+                    if commands:
+                        commands.obey()
+                    pump(
+                        self.source,
+                        self._process if commands else None,
+                        self._outputs,
+                        limit=self._limit,
+                        observe=self._observe,
+                        stop=self._stop,
+                    )
+            except BaseException as error:
+                self._failure = error
+                self._meter.end("failed", str(error) or type(error).__name__)
+                raise
+            self._meter.end("stopped" if self._stop.is_set() else "finished")
+
+    def _process(self, block: Complex) -> Complex:
+        commands, history = self._queue(), self._history
+        if commands.pending and not self._analog:
+            commands.obey()
+        out = self._output_for(block)
+        done = 0
+        while done < len(block):
+            part = slice(done, min(len(block), done + history.room) if history else len(block))
+            start = time.perf_counter()
+            self.beamformer.process(block[part], out=out[part], adapt=not commands.frozen)
+            self._busy += time.perf_counter() - start
+            if history:
+                history.add(block[part], out[part])
+            done = part.stop
+        self._meter.count(block, out)
+        if commands.pending and self._analog:  # The block in hand came through the old analog weights.
+            commands.obey()
+        return out
+
+    def _observe(self, block: Complex, output: Complex, events: list[Any]) -> None:
+        if self._commands is None:
+            self._meter.count(block, output)
+        self._meter.note(events)
+
+    def _output_for(self, block: Complex) -> Complex:
+        out = self._buffers.get(threading.get_ident())
+        if out is None or len(out) < len(block):
+            beams = len(self.beamformer._beams)
+            shape = (len(block), beams) if beams > 1 else (len(block),)
+            out = self._buffers[threading.get_ident()] = np.empty(shape, self.beamformer.dtype)
+        return out[: len(block)]
+
+
+def _point_for_recording(source: Source, plan: Plan) -> None:
+    if extra := [name for name in plan.given if name != "look"]:
+        raise UsageError(f"record= forms no beam: drop {'=, '.join(extra)}=")
+    if plan.looks and not aiming.is_analog(source):
+        raise UsageError(f"{source.name} has no analog stage to point: leave look= out")
+    aiming.point_analog(source, plan.looks[0] if plan.looks else None)

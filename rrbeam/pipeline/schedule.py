@@ -1,0 +1,54 @@
+"""How long a beamformer remembers and how often it refreshes, to suit a source."""
+
+from typing import Any
+
+from .. import _checks as check
+from ..beamformers.block import BLOCK_FORGETTING, UPDATE_EVERY
+from ..errors import UsageError, warn
+from ..sources.base import Source
+
+#: What Smi and Robust get when the sample rate is known.
+MEMORY_SECONDS = 0.1
+REFRESH_SECONDS = 0.02
+#: A memory holds this many refresh intervals, or the weights would rest on a small part of the snapshots.
+INTERVALS = 4
+
+
+def in_snapshots(source: Source, options: dict[str, Any]) -> dict[str, Any]:
+    """`options` with `forgetting` for `memory`, and `update_every` for `refresh`."""
+    options = dict(options)
+    for name in ("memory", "refresh"):
+        if name in options and source.sample_rate is None:
+            raise UsageError(f"{name}= needs the sample rate, which {source.name} lacks: add sample_rate=")
+    rate = source.sample_rate or 0
+    if "memory" in options:
+        options["forgetting"] = 1 - 1 / max(check.positive("memory", options.pop("memory")) * rate, 2)
+    if "refresh" in options:
+        interval = rate / check.positive("refresh", options.pop("refresh"))
+        options["update_every"] = round(min(max(interval, 1), 2**60))
+    return options
+
+
+def block_schedule(source: Source, forgetting: float | None, every: int | None) -> dict[str, Any]:
+    """Whichever is not given follows the source and the other. A recording gets some 64 refreshes or more."""
+    memory = None
+    if forgetting is not None:
+        memory = 1 / max(1 - check.positive("forgetting", forgetting, 1), 1e-30)
+    if every is None:
+        intervals = []
+        if source.sample_rate is not None:
+            intervals.append(max(round(source.sample_rate * REFRESH_SECONDS), 64))
+        if source.length is not None:
+            intervals.append(min(max(source.length // 64, UPDATE_EVERY), 1 << 16))
+        if memory is not None and intervals:
+            intervals.append(max(round(memory / INTERVALS), UPDATE_EVERY))
+        every = min(intervals, default=UPDATE_EVERY)
+    elif check.integer("update_every", every, 1, 2**60) > max(memory or every, UPDATE_EVERY):
+        warn(
+            f"the memory of {memory:,.0f} snapshots is shorter than the {every:,} between refreshes, so most "
+            "snapshots are never learnt from: lengthen the memory, or refresh more often"
+        )
+    if forgetting is None:
+        memory = max((source.sample_rate or 0) * MEMORY_SECONDS, INTERVALS * every)
+        forgetting = max(1 - 1 / memory, BLOCK_FORGETTING)
+    return {"forgetting": forgetting, "update_every": every}
