@@ -1,5 +1,6 @@
 """What several beams, the pipeline and its commands cost, at the settings that users get."""
 
+import json
 import threading
 import time
 
@@ -10,9 +11,10 @@ import rrbeam as rb
 from benchmarks.test_boards import virtual_fmcomms5
 from benchmarks.timing import seconds, speedup
 from rrbeam.analysis.throughput import workload
+from rrbeam.pipeline.relay import BLOCK_SAMPLES
 
 ALGORITHMS = {"robust": rb.Robust, "smi": rb.Smi, "delay-and-sum": rb.DelayAndSum}
-FILE_BYTES = 1 << 31
+FILE_BYTES = 1 << 30
 
 
 @pytest.mark.parametrize("dtype", ["complex64", "complex128"])
@@ -31,26 +33,33 @@ def test_four_beams_against_one(benchmark, algorithm, dtype):
     assert cost <= 2.5
 
 
+@pytest.mark.parametrize("against", ["in memory", "a plain loop"])
 @pytest.mark.parametrize("algorithm", ["robust", "smi"])
 @pytest.mark.parametrize("elements", [4, 8, 16])
-def test_what_the_pipeline_adds_on_a_cached_file(benchmark, tmp_path, elements, algorithm):
-    """Against the same beamformer on the same samples in memory. The second core does the reading."""
+def test_what_the_pipeline_adds_on_a_cached_file(benchmark, tmp_path, elements, algorithm, against):
+    """Against the same beamformer on the samples in memory, which needs an idle second core to do the
+    reading, and against a loop that reads and beamforms."""
     array, snapshots = workload(elements, 1 << 18)
     x = np.tile(snapshots.astype(np.complex64), (FILE_BYTES // (8 * snapshots.size), 1))
     np.save(path := tmp_path / "x.npy", x)
-    out, made = np.empty(len(x), np.complex64), []
+    out, block, made = np.empty(len(x), np.complex64), x[: BLOCK_SAMPLES // elements].copy(), []
 
     def make():
-        source = rb.open(path, array=array, sample_rate=2e6)
-        made[:] = (rb.Pipeline(source, look=10, algorithm=algorithm) for _ in range(2))
+        sources = (rb.open(path, array=array, sample_rate=2e6) for _ in range(2))
+        made[:] = (rb.Pipeline(source, look=10, algorithm=algorithm) for source in sources)
 
-    def alone():
-        made[1].beamformer.process(x, out=out)
+    def by_hand():
+        source, beamformer = made[1].source, made[1].beamformer
+        if against == "in memory":
+            beamformer.process(x, out=out)
+        else:
+            while source.read_into(block):
+                beamformer.process(block, out=out[: len(block)])
 
-    ratio = 1 / speedup(benchmark, lambda: made[0].run(), alone, rounds=7, tidy=make)
+    ratio = 1 / speedup(benchmark, lambda: made[0].run(), by_hand, rounds=10, tidy=make)
     path.unlink()
     np.testing.assert_allclose(made[0].beamformer.weights, made[1].beamformer.weights, atol=1e-2)
-    benchmark.extra_info["times_the_beamformer"] = ratio
+    benchmark.extra_info["times_as_long"] = ratio
     assert ratio < 1.1
 
 
@@ -62,8 +71,9 @@ def test_a_minute_of_steering_1000_times_a_second(benchmark, libiio, tmp_path):
         start = time.monotonic()
         try:
             while pipeline.status.state == "running":
+                before = pipeline.status.snapshots
                 pipeline.steer(len(steers) % 60 - 30)
-                steers.append(pipeline.status.snapshots)
+                steers.append((before, pipeline.status.snapshots))
                 time.sleep(max(start + len(steers) / 1000 - time.monotonic(), 0))
         except Exception as error:
             failures.append(error)
@@ -80,9 +90,13 @@ def test_a_minute_of_steering_1000_times_a_second(benchmark, libiio, tmp_path):
         benchmark.pedantic(run, (pipeline,), rounds=1)
     status, written = pipeline.status, rb.open(output).length
     output.with_suffix(".sigmf-data").unlink()
-    marks = output.read_text().count('"rrbeam:event": "steer"')
-    benchmark.extra_info.update(steers=len(steers), marks=marks, seconds=took[0], headroom=status.headroom)
+    marks = np.array([note["core:sample_start"] for note in json.loads(output.read_text())["annotations"]])
+    benchmark.extra_info.update(
+        steers=len(steers), marks=len(marks), seconds=took[0], headroom=status.headroom
+    )
     assert (failures, written, status.losses) == ([], 120_000_000, rb.pipeline.Losses())
     assert len(steers) > 59_000
-    # Steers that were sent during one block share a mark.
-    assert marks >= len(set(steers)) - 2
+    # Steers that were sent during one block share a mark. Those in the last block come too late for one.
+    block = BLOCK_SAMPLES // 4
+    before, after = np.array([pair for pair in steers if pair[1] < written - block]).T
+    assert (marks[np.searchsorted(marks, before)] <= after + block).all()

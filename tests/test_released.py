@@ -11,8 +11,8 @@ RELEASED = set(Path(__file__).with_name("released.txt").read_text().splitlines()
 
 
 def missing_keys(calls, uri=None):
-    wanted = {line for line in RELEASED if line.partition(":")[0].removeprefix("rrbeam ") in calls}
-    assert len({line.partition(":")[0] for line in wanted}) == len(calls)
+    wanted = {line for line in RELEASED if line.partition(": ")[0].removeprefix("rrbeam ") in calls}
+    assert len({line.partition(": ")[0] for line in wanted}) == len(calls)
     return wanted - {key for call in calls for key in surface.keys(call, uri)}
 
 
