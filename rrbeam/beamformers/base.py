@@ -157,7 +157,13 @@ class Beamformer:
     def __setstate__(self, state: dict[str, Any]) -> None:
         beams = [Constraints._restored(beam) for beam in (state, *state.get("more", ()))]
         steering = beams if len(beams) > 1 else beams[0]
-        type(self).__init__(self, steering, dtype=state["dtype"], **state["options"])
+        for kind in type(self).__mro__:
+            try:
+                kind.__init__(self, steering, dtype=state["dtype"], **state["options"])  # type: ignore[misc]
+                break
+            except TypeError:  # A user's subclass may take other arguments, and then its parent stands in.
+                if kind.__module__.startswith("rrbeam."):
+                    raise
         vars(self).update(state.get("attributes", {}))
         self._new_kernel(*state["layout"])
         for name in ("skipped", *self._SCALARS):

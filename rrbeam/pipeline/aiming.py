@@ -82,9 +82,9 @@ def heard_alone(source: Source, start: int, stop: int) -> Complex:
     return vector
 
 
-def reference_element(channels: int) -> Complex:
-    """Power inversion's steering vector, which holds one channel's weight at 1.
+def held_channel(channels: int) -> int:
+    """The channel whose weight power inversion holds at 1.
 
-    It is a middle channel, since on a line the others predict that one's interference with the least noise.
+    It is a middle one, since on a line the others predict that one's interference with the least noise.
     """
-    return np.eye(channels, dtype=complex)[(channels - 1) // 2]
+    return (channels - 1) // 2

@@ -18,6 +18,8 @@ MEASURE_SECONDS = 0.25
 MEASURE_SHARE = 0.03
 #: Rate and headroom are averaged over this many measurements.
 WINDOW = 8
+#: A channel this far below the others does not hear what they hear.
+DEAF_DB = 20
 #: Levels come from this many snapshots.
 LEVEL_SNAPSHOTS = 4096
 
@@ -30,7 +32,9 @@ Mark = tuple[float, int, float | None]
 class Meter:
     """Each attribute that a reader uses is replaced whole, so no lock is needed."""
 
-    def __init__(self, source: Source, beamformer: Beamformer | None, frozen: bool) -> None:
+    def __init__(self, source: Source, beamformer: Beamformer | None, frozen: bool, held: int | None) -> None:
+        """`held` is power inversion's channel."""
+        self._held = held
         self.snapshots = 0
         self._source, self._beamformer = source, beamformer
         self._started: float | None = None
@@ -129,15 +133,21 @@ class Meter:
                 seen = {name: getattr(report, name) for name in ("signal", "misfit", "rank")}
                 seen |= {"look": report.look or beams[number].aim, "emitters": tuple(report.emitters)}
             beams[number] = dataclasses.replace(beams[number], level_db=level, **seen)
+        levels, warnings = _levels(block), [warning for report in reports for warning in report.warnings]
+        if self._held is not None and levels[self._held] < np.median(levels) - DEAF_DB:
+            warnings.append(
+                f"power inversion listens on channel {self._held}, which is far weaker than the others: "
+                "check its antenna, or put another channel in its place with --pick (pick=)"
+            )
         seconds = last[0] - first[0]
         waited = None if last[2] is None or first[2] is None else last[2] - first[2]
         self.publish(
             beams=tuple(beams),
             skipped=beamformer.skipped if beamformer else 0,
-            levels_db=_levels(block),
+            levels_db=levels,
             rate=(last[1] - first[1]) / seconds if seconds > 0 else None,
             headroom=min(waited / seconds, 1.0) if seconds > 0 and waited is not None else None,
-            warnings=tuple(dict.fromkeys(warning for report in reports for warning in report.warnings)),
+            warnings=tuple(dict.fromkeys(warnings)),
         )
 
 

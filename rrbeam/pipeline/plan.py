@@ -42,6 +42,7 @@ class Plan:
     options: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        self.nulls, self.derivatives = () if self.nulls is None else self.nulls, self.derivatives or 0
         self.options = {name: value for name, value in self.options.items() if value is not None}
         aims = [
             name for name in ("look", "steering", "steering_from", "power_inversion") if name in self.given
@@ -114,7 +115,7 @@ class Plan:
 
     def _beams(self, source: Source, old: Beamformer | None) -> Sequence[Constraints]:
         if self.power_inversion:
-            return as_beams(aiming.reference_element(source.channels))
+            return as_beams(np.eye(source.channels)[aiming.held_channel(source.channels)])
         if self.steering_from is not None:
             spans = self.steering_from if np.ndim(self.steering_from) == 2 else [self.steering_from]
             vectors = [aiming.heard_alone(source, *checked_span("steering_from", span)) for span in spans]
@@ -122,7 +123,6 @@ class Plan:
         if self.steering is not None:
             beams = as_beams(self.steering)
             _check_fit("steering=", beams, source)
-            aiming.point_analog(source, beams[0]._direction)
             return beams
         looks = self.looks or [beam._direction for beam in (old._beams if old else ()) if beam._direction]
         if not looks and source.scene is not None and (signal := source.scene.signal) is not None:

@@ -144,7 +144,8 @@ class Pipeline:
         frozen = bool(frozen) or train is not None
         self._steerable = not power_inversion
         self._analog = aiming.is_analog(source)
-        self._meter = Meter(source, self.beamformer, frozen)
+        held = aiming.held_channel(source.channels) if power_inversion else None
+        self._meter = Meter(source, self.beamformer, frozen, held)
         self._commands = None if record else Commands(source, self.beamformer, self._meter, frozen)
         self._history = History(source, self.beamformer) if history and not record else None
         self._buffers: dict[int, Complex] = {}  # An output for each thread.

@@ -19,10 +19,10 @@ SIGMF_VERSION = "1.2.0"
 SPATIAL_VERSION = "1.1.0"
 EXTENSION_VERSION = "1.1.0"
 
-#: Events listed one by one, and as many commands. Later ones share a single annotation.
-MAX_EVENTS = 10_000
-#: New events reach the disk at most this often.
-SAVE_SECONDS = 1.0
+#: Events and commands listed one by one. Later ones share a single annotation.
+MAX_EVENTS, MAX_COMMANDS = 10_000, 100_000
+#: New events reach the disk at most this often, and in at most this share of the time.
+SAVE_SECONDS, SAVE_SHARE = 1.0, 0.02
 
 Fields = dict[str, Any]
 
@@ -98,7 +98,7 @@ class SigmfSink(Sink):
 
     def mark(self, event: Event | Change) -> None:
         last = self._events[-1] if self._events else None
-        if isinstance(event, Change) and len(self._commands) < MAX_EVENTS:
+        if isinstance(event, Change) and len(self._commands) < MAX_COMMANDS:
             self._commands.append((event.start, _json(_command(event))))
         elif isinstance(event, Event) and last and event.continues(last):
             self._events[-1] = Event(last.kind, last.start, last.count + event.count, last.note)
@@ -111,9 +111,9 @@ class SigmfSink(Sink):
         self._written()
 
     def _written(self) -> None:
-        if self._changed and time.monotonic() >= self._due:
+        if self._changed and (now := time.monotonic()) >= self._due:
             self._save()
-            self._due = time.monotonic() + SAVE_SECONDS
+            self._due = now + max(SAVE_SECONDS, (time.monotonic() - now) / SAVE_SHARE)
 
     def _finish(self) -> None:
         if self._changed:
@@ -172,7 +172,6 @@ def _annotation(event: Event) -> Fields:
 def _command(change: Change) -> Fields:
     note = {"core:sample_start": change.start, "core:sample_count": 0, "core:label": change.kind}
     if change.look is not None:
-        note["core:comment"] = f"beam {change.beam} steered to {change.look[0]:g} degrees"
         note |= {"rrbeam:beam": change.beam, "rrbeam:look": change.look}
     return note | {"rrbeam:event": change.kind}
 

@@ -74,7 +74,7 @@ class LiveSource(Source):
             self._conditioner.restart()
 
     def _backlog(self) -> float:
-        return self._acquisition.fill if self._acquisition else 0.0
+        return acquisition.fill if (acquisition := self._acquisition) else 0.0
 
     def _fill(self, out: Complex) -> int:
         done = 0

@@ -76,6 +76,16 @@ def test_a_subclass_comes_back_as_itself_or_not_at_all(tmp_path):
     assert "this" not in sys.modules
 
 
+def test_a_subclass_with_arguments_of_its_own(tmp_path):
+    class Loaded(rb.Smi):
+        def __init__(self, azimuth):
+            super().__init__(SCENE.array.steering(azimuth), loading=0.1)
+
+    Loaded(10).save(tmp_path / "state")
+    resumed = rb.load(tmp_path / "state")
+    assert type(resumed) is Loaded and np.array_equal(resumed.process(X), rb.Smi(A, loading=0.1).process(X))
+
+
 def test_a_subclasss_own_attributes_are_never_lost_in_silence(tmp_path):
     beamformer = Louder(A)
     beamformer.label = "north"

@@ -212,7 +212,12 @@ def test_power_inversion_brings_two_jammers_down_to_the_noise(azimuths, dtype):
 def test_power_inversion_nulls_a_weak_jammer_beside_a_strong_one():
     scene = rb.Scene(rb.Array.ula(4), None, [rb.Emitter(-30, 65), rb.Emitter(20, 20)])
     status = rb.Pipeline(rb.open(scene), power_inversion=True).run()
-    assert 0 < status.beams[0].level_db < 5
+    assert 0 < status.beams[0].level_db < 5 and status.warnings == ()
+
+
+def test_power_inversion_says_when_its_own_channel_is_dead():
+    (warning,) = rb.Pipeline(rb.open(X[:, :4] * [1, 1e-3, 1, 1]), power_inversion=True).run().warnings
+    assert "channel 1" in warning and "--pick" in warning
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import sigmf
 import rrbeam as rb
 from rrbeam.sinks import check_output, open_sink
 from rrbeam.sinks.sigmf import MAX_EVENTS
-from rrbeam.sources.base import Event
+from rrbeam.sources.events import Change, Event
 
 SAMPLES = np.random.default_rng(2).integers(-32768, 32768, (50, 6)).astype(float).view(complex) / 32768
 NAMES = ["y.sigmf-meta", "y.npy", "y.cf32"]
@@ -210,3 +210,14 @@ for name in sys.argv[1:]:
     for name, line, kept in zip(NAMES, lines, [625, 609, 625], strict=True):
         assert f"{kept} snapshots written" in line
         np.testing.assert_array_equal(outside_reader(tmp_path / name), np.arange(kept))
+
+
+def test_many_steers_never_crowd_a_loss_out(tmp_path):
+    with open_sink(tmp_path / "y.sigmf-meta") as sink:
+        sink.write(np.zeros(MAX_EVENTS + 9))
+        for start in range(MAX_EVENTS + 1):
+            sink.mark(Change("steer", start, 0, (1.0, 0.0)))
+        sink.mark(Event("dropped", MAX_EVENTS + 5, 77))
+    with rb.open(tmp_path / "y.sigmf-meta") as source:
+        source.read()
+        assert source.take_events() == [Event("dropped", MAX_EVENTS + 5, 77)]
