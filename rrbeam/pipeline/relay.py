@@ -15,8 +15,9 @@ from ..sources.events import Event
 BLOCK_SAMPLES = 1 << 16
 #: A recording with more blocks than this is worth a second thread.
 LONG_BLOCKS = 64
-#: Two threads take larger blocks, since the beamformer stands still for each hand-over between them.
-SHARED_SAMPLES, SHARED_SNAPSHOTS = 1 << 19, 1 << 16
+#: The beamformer stands still for each hand-over between two threads, so they take larger blocks: by this
+#: factor from a file, which is read so fast that the hand-overs would show, and otherwise twice.
+FILE_FACTOR = 16
 THREAD_NAME = "rrbeam-pipeline"
 
 #: Sees each block, what was made of it, and its events. The arrays are reused afterwards.
@@ -49,7 +50,7 @@ def pump(
     size = max(BLOCK_SAMPLES // source.channels, 1)
     shared = process and not source.live and (source.length or 0) > LONG_BLOCKS * size and usable_cores() > 1
     if shared:
-        size = min(SHARED_SAMPLES // source.channels, SHARED_SNAPSHOTS)
+        size *= FILE_FACTOR if source.paths and source.scene is None else 2
     relay = _Relay(source, process, sink, limit, observe, stop, size)
     helper = threading.Thread(target=relay.run, name=THREAD_NAME, daemon=True) if shared else None
     if helper:

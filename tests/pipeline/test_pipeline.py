@@ -25,7 +25,6 @@ BLOCK = 500
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr(relay, "BLOCK_SAMPLES", 8 * BLOCK)
-    monkeypatch.setattr(relay, "SHARED_SAMPLES", 8 * BLOCK)
 
 
 class Scripted(rb.Source):

@@ -17,7 +17,6 @@ class Collected(list):
 @pytest.fixture(autouse=True, params=[1, 2], ids=["one thread", "two threads"])
 def small_blocks(request, monkeypatch):
     monkeypatch.setattr(relay, "BLOCK_SAMPLES", 14)
-    monkeypatch.setattr(relay, "SHARED_SAMPLES", 28)
     monkeypatch.setattr(relay, "usable_cores", lambda: request.param)
 
 
