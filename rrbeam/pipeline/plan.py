@@ -104,6 +104,8 @@ class Plan:
         kind = self.kind
         if self.power_inversion and kind in (Robust, DelayAndSum):
             raise UsageError(f"power_inversion= is not for {kind.__name__}: leave algorithm= out")
+        if kind is not Robust and not self.options.get("track", True):
+            del self.options["track"]
         for name in self.options:
             keyword = _TIMED.get(name, name)
             if not _takes(kind, keyword):
@@ -151,9 +153,10 @@ class Plan:
             if beams != list(beamformer._beams):
                 beamformer.steer(beams)
         if "track" in self.options:
-            if not isinstance(beamformer, Robust):
+            if isinstance(beamformer, Robust):
+                beamformer.track = self.options["track"]  # type: ignore[attr-defined]
+            elif self.options["track"]:
                 raise UsageError(f"track= is not for {beamformer.algorithm}; it is for robust")
-            beamformer.track = self.options["track"]  # type: ignore[attr-defined]
         return beamformer
 
     def _load(self, source: Source) -> Beamformer:

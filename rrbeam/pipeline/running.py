@@ -19,6 +19,7 @@ from ..beamformers import Beamformer
 from ..constraints import Steering
 from ..errors import UsageError
 from ..sinks.guard import check_distinct
+from ..sources import use_array
 from ..sources.base import Source
 from ..textfiles.plain_json import plain
 from . import aiming, picture, summary
@@ -45,8 +46,10 @@ class Pipeline:
     source
         What `rrbeam.open` gave, or a Source of your own.
     look, elevation
-        The signal's direction in degrees, for which the source needs an `array`. A list of azimuths, or of
+        The signal's direction in degrees, which needs the geometry. A list of azimuths, or of
         (azimuth, elevation) pairs, gives a beam for each. A scene looks at its own signal by default.
+    array
+        The geometry, in place of the source's own.
     nulls, derivatives
         Azimuths that get zero gain, and the order (1 or 2) to which the main lobe is flattened.
     steering
@@ -95,6 +98,7 @@ class Pipeline:
         look: float | Sequence[float | Direction] | None = None,
         *,
         elevation: float | Sequence[float] | None = None,
+        array: Array | None = None,
         nulls: Sequence[float | Direction] = (),
         derivatives: int = 0,
         steering: Steering | None = None,
@@ -119,6 +123,8 @@ class Pipeline:
     ) -> None:
         if not isinstance(source, Source):
             raise UsageError(f"source must be open, as from rrbeam.open(...), not {type(source).__name__}")
+        if array is not None:
+            use_array(source, array)
         aim = look, elevation, nulls, derivatives, steering, steering_from, power_inversion
         plan = Plan(*aim, algorithm, beamformer, resume, options | {"memory": memory, "refresh": refresh})
         self._limit = None if snapshots is None else check.integer("snapshots", snapshots, 1)

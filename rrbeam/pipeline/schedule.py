@@ -19,7 +19,9 @@ def in_snapshots(source: Source, options: dict[str, Any]) -> dict[str, Any]:
     options = dict(options)
     for name in ("memory", "refresh"):
         if name in options and source.sample_rate is None:
-            raise UsageError(f"{name}= needs the sample rate, which {source.name} lacks: add sample_rate=")
+            raise UsageError(
+                f"{name}= needs the sample rate, which {source.name} lacks: open it with sample_rate="
+            )
     rate = source.sample_rate or 0
     if "memory" in options:
         options["forgetting"] = 1 - 1 / max(check.positive("memory", options.pop("memory")) * rate, 2)

@@ -55,7 +55,7 @@ def test_the_example_in_its_help():
 
 
 def test_it_gives_what_the_beamformer_gives():
-    pipeline = rb.Pipeline(rb.open(X, array=ARRAY), look=10, outputs=["y.npy", Path("y.cf32")])
+    pipeline = rb.Pipeline(rb.open(X), look=10, array=ARRAY, outputs=["y.npy", Path("y.cf32")])
     ready, ended = pipeline.status, pipeline.run()
     expected = rb.Robust(A, array=ARRAY).process(X)
     assert error(np.load("y.npy"), expected) < 1e-6 and error(np.fromfile("y.cf32", "c8"), expected) < 1e-6
@@ -126,7 +126,7 @@ def test_a_thread_that_steers_and_reads_without_pause_loses_nothing(small_blocks
 
 
 def test_a_wrong_command_fails_its_caller_and_not_the_stream():
-    pipeline = rb.Pipeline(rb.open(SCENE.replace(snapshots=None)), nulls=[70], algorithm="smi")
+    pipeline = rb.Pipeline(rb.open(SCENE.replace(snapshots=None)), nulls=[70], algorithm="smi", track=False)
     pipeline.start()
     for arguments, message in [
         ({"azimuth": float("nan")}, "azimuth"),
