@@ -40,6 +40,15 @@ def paths() -> list[tuple[str, int, int, list[str]]]:
     return found
 
 
+def copies() -> list[tuple[str, str, int, int, list[str]]]:
+    """Each module's name and its .pyx, then as `paths`. The design is not worth a copy for every path."""
+    found = [(f"{name}_{bits}", "recursions", bits, lanes, flags) for name, bits, lanes, flags in paths()]
+    for name, bits, lanes, flags in paths():
+        if bits == 64 and name in ("generic", "avx2", "neon"):
+            found.append((f"design_{name}", "design", bits, lanes, flags))
+    return found
+
+
 def extension(name: str, source: Path, flags: list[str]) -> Extension:
     return Extension(
         f"rrbeam._kernels.{name}",
@@ -60,12 +69,12 @@ class BuildKernels(build_ext):
     def run(self) -> None:
         for source in sorted(KERNELS.glob("*.pyx")):
             cythonize(str(source), build_dir=str(GENERATED), compiler_directives=DIRECTIVES, quiet=True)
-        for name, bits, lanes, _ in paths():
-            stub = GENERATED / f"{name}_{bits}.c"
+        for name, pyx, bits, lanes, _ in copies():
+            stub = GENERATED / f"{name}.c"
             text = (
                 f"#define RB_BITS {bits}\n#define LANES {lanes}\n"
-                f"#define PyInit_recursions PyInit_{stub.stem}\n"
-                f'#include "{KERNELS}/recursions.c"\n'
+                f"#define PyInit_{pyx} PyInit_{name}\n"
+                f'#include "{KERNELS}/{pyx}.c"\n'
             )
             if not stub.exists() or stub.read_text() != text:
                 stub.write_text(text)
@@ -78,11 +87,7 @@ class BuildKernels(build_ext):
 setup(
     ext_modules=[
         extension("cpu", GENERATED / KERNELS / "cpu.c", []),
-        extension("subspace", GENERATED / KERNELS / "subspace.c", ["-O2"]),
-        *(
-            extension(f"{name}_{bits}", GENERATED / f"{name}_{bits}.c", flags)
-            for name, bits, _, flags in paths()
-        ),
+        *(extension(name, GENERATED / f"{name}.c", flags) for name, *_, flags in copies()),
     ],
     cmdclass={"build_ext": BuildKernels},
     options={"bdist_wheel": {"py_limited_api": "cp311"}},

@@ -85,6 +85,9 @@ class Scene:
     """A wanted signal, interferers and white noise on an array, all drawn from `seed`.
 
     Each element's gain is off by a normal `gain_error` (a fraction) and `phase_error` (degrees).
+    It also picks up `coupling` of what a neighbour half a wavelength away receives, and less of the others
+    as 1 / distance. Each channel's noise is off by a normal `noise_spread_db`. `iq_image_db`, such as -40,
+    adds to each channel its own conjugate at that level, as an I/Q imbalance does.
     With `adc_bits`, I and Q are rounded and clipped at ±`full_scale`, by default six standard
     deviations of everything together. The true covariance then counts the rounding as white noise
     and leaves clipping out. `snapshots=None` never ends.
@@ -99,6 +102,9 @@ class Scene:
     seed: int = 0
     gain_error: float = 0.0
     phase_error: float = 0.0
+    coupling: float = 0.0
+    noise_spread_db: float = 0.0
+    iq_image_db: float | None = None
     adc_bits: int | None = None
     full_scale: float | None = None
     sample_rate: float | None = None
@@ -113,6 +119,10 @@ class Scene:
         check.integer("seed", self.seed, 0)
         check.number("gain_error", self.gain_error, 0, 1)
         check.number("phase_error", self.phase_error, 0, 360)
+        check.number("coupling", self.coupling, 0, 1)
+        check.number("noise_spread_db", self.noise_spread_db, 0, 30)
+        if self.iq_image_db is not None:
+            check.number("iq_image_db", self.iq_image_db, -LEVEL_LIMIT_DB, 0)
         if self.snapshots is not None:
             check.integer("snapshots", self.snapshots, 1, 2**62)
         if self.adc_bits is not None:
@@ -141,7 +151,7 @@ class Scene:
     def interference_covariance(self, at: int = 0) -> Complex:
         """The true covariance of snapshot `at` without the wanted signal."""
         others = self._interferer_vectors(at)
-        return others @ others.conj().T + self._noise_power * np.eye(len(self.array))
+        return others @ others.conj().T + np.diag(self._noise_powers)
 
     def sinr(self, weights: ArrayLike, at: int = 0) -> Any:
         """Output SINR in dB at snapshot `at`, for weights of shape (M,) or a stack (..., M)."""
@@ -149,7 +159,7 @@ class Scene:
         if w.shape[-1:] != (len(self.array),):
             raise UsageError(f"weights must have shape (..., {len(self.array)}), not {w.shape}")
         rest = (abs(w @ self._interferer_vectors(at)) ** 2).sum(-1)
-        rest = rest + self._noise_power * (abs(w) ** 2).sum(-1)
+        rest = rest + abs(w) ** 2 @ self._noise_powers
         return decibels(abs(w @ self._signal_vector(at)) ** 2 / np.maximum(rest, np.finfo(float).tiny))
 
     def input_sinr(self, at: int = 0) -> float:
@@ -160,10 +170,11 @@ class Scene:
     def optimum_sinr(self, at: int = 0) -> float:
         """The highest SINR in dB that any weights reach at snapshot `at`."""
         # The SVD keeps the noise floor exact under interferers that would swamp it in a solve.
-        basis, strength, _ = np.linalg.svd(self._interferer_vectors(at))
-        power = np.full(len(self.array), self._noise_power)
+        whiten = self._noise_powers[:, None] ** -0.5
+        basis, strength, _ = np.linalg.svd(whiten * self._interferer_vectors(at))
+        power = np.ones(len(self.array))
         power[: len(strength)] += strength**2
-        return float(decibels((abs(basis.conj().T @ self._signal_vector(at)) ** 2 / power).sum()))
+        return float(decibels((abs((whiten * basis).conj().T @ self._signal_vector(at)) ** 2 / power).sum()))
 
     def _rng(self, *stream: int) -> "np.random.Generator":
         """Every random quantity has its own stream, so adding an emitter changes nothing else."""
@@ -178,6 +189,28 @@ class Scene:
         return (1 + self.gain_error * gain) * np.exp(1j * np.radians(self.phase_error) * phase)
 
     @cached_property
+    def _coupling(self) -> Complex:
+        """What each element passes to each other one, with the delay of the way. Nearer than a tenth of a
+        wavelength, it grows no more."""
+        positions = self.array.positions
+        apart = np.linalg.norm(positions[:, None] - positions, axis=2)
+        matrix = self.coupling * 0.5 / np.maximum(apart, 0.1) * np.exp(-2j * np.pi * apart)
+        np.fill_diagonal(matrix, 1)
+        return matrix
+
+    @cached_property
+    def _images(self) -> Complex:
+        """What multiplies each channel's conjugate."""
+        level = 0 if self.iq_image_db is None else 10 ** (self.iq_image_db / 20)
+        return level * np.exp(2j * np.pi * self._rng(4).random(len(self.array)))
+
+    @cached_property
+    def _thermal_noise(self) -> Real:
+        return 10 ** (
+            (self.noise_db + self.noise_spread_db * self._rng(3).standard_normal(len(self.array))) / 10
+        )
+
+    @cached_property
     def _amplitudes(self) -> Real:
         levels = [
             emitter.power_db + emitter.spread_db * self._emitter_rng(index, 0).standard_normal()
@@ -190,12 +223,12 @@ class Scene:
         if self.adc_bits is None:
             return 0.0
         peak = sum(abs(self._response(k, e.start)) ** 2 for k, e in enumerate(self.emitters))
-        deviation = np.sqrt((np.max(peak) + 10 ** (self.noise_db / 10)) / 2)
+        deviation = np.sqrt(np.max(peak + self._thermal_noise) / 2)
         return float(self.full_scale or 6 * deviation) / 2 ** (self.adc_bits - 1)
 
     @property
-    def _noise_power(self) -> float:
-        return 10 ** (self.noise_db / 10) + self._adc_step**2 / 6
+    def _noise_powers(self) -> Real:
+        return self._thermal_noise * (1 + abs(self._images) ** 2) + self._adc_step**2 / 6
 
     def _response(self, index: int, at: Any) -> Complex:
         """What the elements see of a unit sample from an emitter: (M,), or (N, M) for N times."""
@@ -204,16 +237,28 @@ class Scene:
         for echo in emitter.echoes:
             gain = 10 ** (echo.gain_db / 20) * np.exp(1j * np.radians(echo.phase))
             total = total + gain * self.array.steering(echo.azimuth, echo.elevation)
+        total = total @ self._coupling if self.coupling else total
         return total * self._element_gains * self._amplitudes[index]
+
+    def _columns(self, index: int, at: int) -> list[Complex]:
+        """An emitter's response, and its image's. BPSK is its own conjugate, so its two are one."""
+        response = self._response(index, at)
+        image = self._images * response.conj()
+        if self.iq_image_db is None or self.emitters[index].waveform == "bpsk":
+            return [response + image]
+        return [response, image]
 
     def _signal_vector(self, at: int) -> Complex:
         if self.signal is None or not self.signal.active(at):
             return np.zeros(len(self.array), complex)
-        return self._response(0, at)
+        return self._columns(0, at)[0]
 
     def _interferer_vectors(self, at: int) -> Complex:
-        first = int(self.signal is not None)
-        columns = [self._response(k, at) for k, e in enumerate(self.interferers, first) if e.active(at)]
+        """The signal's image is among them, since it is no copy of the signal."""
+        active = [k for k, emitter in enumerate(self.emitters) if emitter.active(at)]
+        columns = [
+            column for k in active for column in self._columns(k, at)[self.signal is not None and not k :]
+        ]
         return np.array(columns or [np.zeros(len(self.array), complex)]).T
 
 

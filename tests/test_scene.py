@@ -26,6 +26,22 @@ def test_the_true_covariance_is_that_of_the_samples():
     assert len(np.unique(x.real)) <= 16
 
 
+@pytest.mark.parametrize("flaw", [{"coupling": 0.2}, {"noise_spread_db": 3}, {"iq_image_db": -10}])
+def test_a_receivers_flaws_are_in_the_samples_and_in_the_truth(flaw):
+    scene = BUSY.replace(adc_bits=None, **flaw)
+    x, R, rest = rb.open(scene).read(), scene.covariance(), scene.interference_covariance()
+    assert error(x.T @ x.conj() / len(x), R) < 0.01 < 0.03 < error(BUSY.covariance(), R)
+    values, vectors = np.linalg.eig(np.linalg.solve(rest, R - rest))
+    best = 10 * np.log10(values.real.max())
+    assert (scene.optimum_sinr(), scene.sinr(vectors[:, values.real.argmax()])) == pytest.approx((best, best))
+
+
+def test_coupling_and_images_have_the_stated_size():
+    scene = Scene(Array([0, 1]), Emitter(0, waveform="tone", frequency=0.25), noise_db=-300, coupling=0.2)
+    lines = abs(np.fft.fft(rb.open(scene.replace(iq_image_db=-40)).read(4), axis=0)) / 4
+    assert lines[[1, 3]] == pytest.approx(np.array([[1.1, 1.1], [0.011, 0.011]]))
+
+
 def test_samples_depend_on_the_seed_and_not_on_the_cut():
     scene = BUSY.replace(snapshots=50_000, adc_bits=None)
     source = rb.open(scene)

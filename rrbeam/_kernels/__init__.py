@@ -60,3 +60,10 @@ def _module(name: str, bits: int) -> tuple[str, Any]:
     if name == "neon" and not importlib.util.find_spec(f"{__name__}.neon_{bits}"):
         name = "generic"  # 32-bit ARM has no double-precision NEON.
     return name, importlib.import_module(f"{__name__}.{name}_{bits}")
+
+
+def load_design() -> Any:
+    """The copy of design.pyx for the path in use. It is in double precision, and AVX-512 gains it nothing."""
+    name = _module(kernel_in_use(), 64)[0]
+    name = {"sse2": "generic", "avx512": "avx2"}.get(name, name)
+    return importlib.import_module(f"{__name__}.design_{name}")

@@ -1,4 +1,5 @@
-from libc.math cimport pow
+from cpython.pycapsule cimport PyCapsule_GetPointer
+from libc.math cimport log, pow, tanh
 
 # Kernels whose weights hold still over many snapshots.
 
@@ -220,6 +221,52 @@ cdef class Block(Adaptive):
         add_entry(self, i, i, decay, z_make(both.re, 0))
         add_entry(self, i + 1, i, decay, c_total(cross))
         add_entry(self, i + 1, i + 1, decay, z_make(both.im, 0))
+
+
+ctypedef void (*Design)(
+    void *designer, const double *R, double snapshots, double *w, bint follow
+) noexcept nogil
+
+
+cdef class Designed(Block):
+    """Refreshes without pausing, through the C function of a Designer from design.pyx."""
+
+    cdef object designer
+    cdef Design design
+    cdef double *designed
+
+    def __cinit__(self, Py_ssize_t m, *_):
+        self.designed = <double *>self.scratch(2 * self.beams * m * sizeof(double))
+
+    @property
+    def snapshots(self):
+        return self.effective_snapshots()
+
+    def use(self, designer):
+        """Design with this from now on, and at once."""
+        if designer.shape != (self.beams, self.m):
+            raise ValueError("the designer is for other beams")
+        self.design = <Design>PyCapsule_GetPointer(designer.function, "rrbeam.design")
+        self.designer = designer
+        with nogil:
+            self.redesign(False)
+
+    cdef double effective_snapshots(self) noexcept nogil:
+        """(Σαⁱ)² / Σα²ⁱ: the number of equally weighted snapshots that would be as noisy."""
+        cdef double seen = max(self.seen, 1), half = -log(self.forgetting) / 2
+        return tanh(half * seen) / tanh(half) if half else seen
+
+    cdef void redesign(self, bint follow) noexcept nogil:
+        cdef Py_ssize_t i
+        self.design(<void *>self.designer, self.R, self.effective_snapshots(), self.designed, follow)
+        for i in range(2 * self.beams * self.m):
+            (<real *>self.w)[i] = self.designed[i]
+
+    cdef bint refresh(self) noexcept nogil:
+        Block.refresh(self)
+        if self.design:
+            self.redesign(True)
+        return True
 
 
 cdef class Smi(Block):

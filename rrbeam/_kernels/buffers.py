@@ -84,7 +84,7 @@ class Buffers:
     def _rows(self, rows: int, length: int) -> NDArray[np.intp]:
         index = np.full((rows, -(-length // self._lanes) * self._lanes), -1, np.intp)
         index[:, :length] = np.arange(rows * length).reshape(rows, length)
-        return index.reshape(rows, -1, self._lanes)
+        return index.reshape(rows, index.shape[1] // self._lanes, self._lanes)
 
     def _allocate(self, size: int) -> NDArray[np.uint8]:
         """Zeros, rounded up to whole vectors."""

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .._checks import Complex
 from .buffers import Buffers
+from .design import Designer
 
 class _Owner(Protocol):
     def _on_pause(self) -> None: ...
@@ -74,6 +75,10 @@ class MswfSg(Ranked): ...
 class Block(Adaptive):
     every: int
     def __init__(self, m: int, forgetting: float, beams: int = 1) -> None: ...
+
+class Designed(Block):
+    snapshots: float
+    def use(self, designer: Designer) -> None: ...
 
 class Smi(Block):
     loading: float

@@ -26,6 +26,7 @@ cdef extern from "vector.h" nogil:
     vec v_load(const real *p)
     void v_store(real *p, vec a)
     vec v_add(vec a, vec b)
+    vec v_sub(vec a, vec b)
     vec v_mul(vec a, vec b)
     vec v_mul_add(vec s, vec a, vec b)
     vec v_div(vec a, vec b)

@@ -5,10 +5,10 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Complex, Real
-from .._kernels.subspace import Subspace
 from ..array import Array
 from ..errors import UsageError
-from ..estimation.manifold import Manifold, Sighting
+from ..estimation.designing import Design
+from ..estimation.report import Report, Sighting, scan
 from .covariance import check_covariance
 
 #: Eigenvalues below this share of the largest are rounding error.
@@ -39,22 +39,20 @@ def find_emitters(
 ) -> list[Sighting]:
     """The emitters in a covariance of so many snapshots, by azimuth. `emitters` overrides their count.
 
-    Each has `azimuth`, `elevation` and `snr_db`. Of grating lobes, the one nearest to broadside is given.
+    Each has `azimuth`, `elevation` and `snr_db`. Of grating lobes and mirror images, the one nearest to
+    broadside is given, and `aliases` has the rest. Dead, deaf and doubled channels are left out.
     """
-    return survey(covariance, array, snapshots, emitters)[1]
+    return survey(covariance, array, snapshots, emitters).emitters
 
 
-def survey(
-    covariance: ArrayLike, array: Array, snapshots: float, emitters: int | None
-) -> tuple[Subspace, list[Sighting], float]:
-    """The subspace, the emitters, and the share of their power that the array does not explain."""
+def survey(covariance: ArrayLike, array: Array, snapshots: float, emitters: int | None) -> Report:
+    """The same, with the misfit, the faulty channels and the warnings."""
     if not isinstance(array, Array) or np.ptp(array.positions, axis=0).max() < 1e-6:
         raise UsageError("array must be an Array with elements in two or more places")
     R = check_covariance(covariance, len(array))
     count = None if emitters is None else check.integer("emitters", emitters, 0, len(array) - 1)
-    subspace = Subspace(R / abs(R).max(), check.number("snapshots", snapshots, 1), PRECISION, count)
-    manifold = Manifold(array.positions)
-    return subspace, *manifold.sightings(subspace, manifold.peaks(subspace, np.zeros(len(manifold.axes))))
+    design = Design(len(array), array.positions, PRECISION)
+    return scan(design, R / abs(R).max(), check.number("snapshots", snapshots, 1), count)
 
 
 def azimuth_grid(array: Array, step: float) -> Real:

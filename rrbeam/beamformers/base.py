@@ -141,18 +141,21 @@ class Beamformer:
 
     def __getstate__(self) -> dict[str, Any]:
         with self._exclusive():
-            kernel = self._kernel
-            return {
-                "version": 1,
-                **self._constraints._stored(),
-                "more": [beam._stored() for beam in self._beams[1:]],
-                "attributes": {name: value for name, value in vars(self).items() if name[0] != "_"},
-                "dtype": self._dtype.name,
-                "options": dict(self._options),
-                "layout": list(self._layout),
-                "scalars": {name: getattr(kernel, name) for name in ("skipped", *self._SCALARS)},
-                "buffers": {name: kernel.buffers[name] for name in kernel.buffers},
-            }
+            return self._state()
+
+    def _state(self) -> dict[str, Any]:
+        kernel = self._kernel
+        return {
+            "version": 1,
+            **self._constraints._stored(),
+            "more": [beam._stored() for beam in self._beams[1:]],
+            "attributes": {name: value for name, value in vars(self).items() if name[0] != "_"},
+            "dtype": self._dtype.name,
+            "options": dict(self._options),
+            "layout": list(self._layout),
+            "scalars": {name: getattr(kernel, name) for name in ("skipped", *self._SCALARS)},
+            "buffers": {name: kernel.buffers[name] for name in kernel.buffers},
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         beams = [Constraints._restored(beam) for beam in (state, *state.get("more", ()))]

@@ -1,6 +1,5 @@
 """Beamformers that design their weights from the covariance now and then. See _kernels/block.pxi."""
 
-import math
 from typing import ClassVar
 
 import numpy as np
@@ -63,11 +62,6 @@ class BlockBeamformer(Beamformer):
 
     def _on_pause(self) -> None:
         self._refresh()
-
-    def _effective_snapshots(self) -> float:
-        """(Σαⁱ)² / Σα²ⁱ: the number of equally weighted snapshots that would be as noisy."""
-        seen, half = max(self._kernel.seen, 1), -math.log(self._options["forgetting"]) / 2
-        return math.tanh(half * seen) / math.tanh(half) if half else float(seen)
 
 
 class Smi(BlockBeamformer):

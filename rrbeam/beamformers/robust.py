@@ -1,44 +1,46 @@
-"""The default beamformer. Its estimator is in rrbeam/estimation, and docs/robust.md explains it."""
+"""The default beamformer. _kernels/beam.pxi derives its weights, and docs/robust.md explains them."""
 
-import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import DTypeLike
 
 from .. import _checks as check
-from .._checks import Complex
-from .._kernels.subspace import Subspace
 from ..array import Array
-from ..constraints import Constraints
+from ..constraints import Constraints, Steering
 from ..errors import UsageError
-from ..estimation.design import Designer, Report
-from ..estimation.manifold import Sighting
+from ..estimation.designing import Design
+from ..estimation.report import Report, reports
 from .block import BLOCK_FORGETTING, UPDATE_EVERY, BlockBeamformer
-
-#: Fewer snapshots cannot tell an emitter from noise, so the weights stay delay-and-sum's.
-LEAST_SNAPSHOTS = 3
-SETTLED = 1024
-#: Shares of the median channel's power, and of its power above the noise, under which a channel is dead.
-SILENT, DEAF = 1e-6, 0.03
-#: Meeting the constraint after a corrected look may raise the signal's gain by this much at most.
-MOST_GAIN = 2.0
 
 
 class Robust(BlockBeamformer):
-    """Nulls interferers without cancelling the signal, and needs no tuning.
+    """MVDR that nulls interferers without cancelling the signal, and needs no tuning.
 
-    With `array`, it also corrects the look by up to `look_tolerance` degrees, and reports what it sees.
+    `steering` is an (M,) vector, or `Constraints` with one look and any nulls. For B beams it is an (M, B)
+    array or a list of `Constraints`. A vector whose entries differ in size is taken to have been measured,
+    and is trusted further than a plane wave.
+
+    With `array`, the geometry, it corrects the look by up to `look_tolerance` degrees, deepens the nulls
+    and lists the emitters. `track=True` then lets the look follow a moving signal any distance.
+
+    `forgetting` is α in R ← αR + rrᴴ, so the memory is 1 / (1 - α) snapshots. The weights are refreshed
+    every `update_every` snapshots. `dtype` is complex128 or complex64.
+
+    >>> array = Array.ula(8)
+    >>> beam = Robust(array.steering(15), array=array).process(np.ones((1000, 8)))
     """
 
     algorithm = "robust"
-    _SEVERAL_CONSTRAINTS = False
+    _KERNEL = "Designed"
 
     def __init__(
         self,
-        steering: ArrayLike | Constraints,
+        steering: Steering,
         *,
         array: Array | None = None,
         look_tolerance: float = 4.0,
+        track: bool = False,
         forgetting: float = BLOCK_FORGETTING,
         update_every: int = UPDATE_EVERY,
         dtype: DTypeLike = np.complex128,
@@ -48,89 +50,112 @@ class Robust(BlockBeamformer):
             raise UsageError(f"array must be an Array of {self._elements} elements, not {array!r}")
         self._options["array"] = array
         self._options["look_tolerance"] = check.number("look_tolerance", look_tolerance, 0, 45)
+        self._set_track(track)
         self._set_schedule(forgetting, update_every)
-        # The designer in use, and the constraints and live channels that it was made for.
-        self._made: tuple[Designer, Constraints, bytes] | None = None
+        self._place()
         self._start()
 
     @property
-    def rank(self) -> int:
-        """How many eigenvectors stand above the noise. Like the next three, it covers all that was learnt."""
-        return self._report().rank
+    def track(self) -> bool:
+        """Whether the look follows the signal. Once switched off, it stays where it had got to."""
+        return "track" in self._options
+
+    @track.setter
+    def track(self, track: bool) -> None:
+        with self._exclusive(changes=True):
+            self._set_track(track)
+            self._steer_beams(self._beams)
 
     @property
-    def look(self) -> tuple[float, float] | None:
-        """The corrected azimuth and elevation, or None without `array`."""
-        return self._report().look
+    def reports(self) -> list[Report]:
+        """For each beam: the next four properties, and `signal`, `channels` and `warnings`.
 
-    @property
-    def emitters(self) -> list[Sighting]:
-        """Each has `azimuth`, `elevation`, `snr_db` and `wanted`. Empty without `array`."""
-        return self._report().emitters
-
-    @property
-    def misfit(self) -> float:
-        """The share of the emitters' power that the array, or else the steering vector, does not explain."""
-        return self._report().misfit
-
-    def _report(self) -> Report:
+        They are worked out when read, from all that has been learnt.
+        """
         with self._exclusive():
-            covariance = self._covariance()
-            if covariance is None:
-                covariance = np.eye(self._elements, dtype=complex)
-            designer, subspace, _ = self._analyse(covariance, self._constraints)
-            return designer.report(subspace)
+            return reports(self._estimator, self._kernel.buffers["R"], self._kernel.snapshots)
 
-    def _on_pause(self) -> None:
-        # From here on, twice the snapshots improves the weights too little to pay for a refresh.
-        if SETTLED <= (seen := self._kernel.seen) < self._options["update_every"]:
-            self._kernel.due = min(8 * seen, self._options["update_every"])
+    @property
+    def rank(self) -> int:
+        """How many eigenvalues stand above the noise."""
+        return self.reports[0].rank
+
+    @property
+    def look(self) -> Any:
+        """The corrected azimuth and elevation, or None without `array`. A list, for several beams."""
+        return self._reported("look")
+
+    @property
+    def emitters(self) -> Any:
+        """Each has `azimuth`, `elevation`, `snr_db`, `wanted` and `aliases`. Empty without `array`."""
+        return self._reported("emitters")
+
+    @property
+    def misfit(self) -> Any:
+        """The share of the emitters' power that the array, or else the steering vector, does not explain."""
+        return self._reported("misfit")
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._exclusive():
+            return self._state() | {"drifts": self._drifts()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if drifts := state.get("drifts"):
+            for beam, drift in zip(self._estimator.beams, drifts, strict=True):
+                if len(drift) == len(beam.buffers["drift"]):  # Otherwise it was loaded onto another array.
+                    beam.buffers["drift"] = check.finite_array("drifts", drift, float)
+        self._kernel.use(self._estimator.designer)
+        self._kernel.buffers["w"] = state["buffers"]["w"]
+
+    def _reported(self, name: str) -> Any:
+        values = [getattr(report, name) for report in self.reports]
+        return values if len(values) > 1 else values[0]
+
+    def _set_track(self, track: bool) -> None:
+        if not isinstance(track, bool | np.bool_):
+            raise UsageError(f"track must be True or False, not {track!r}")
+        if track and self._options["array"] is None:
+            raise UsageError("track= follows a direction, so it needs the geometry: give array=")
+        self._options.pop("track", None)
+        if track:
+            self._options["track"] = True
+
+    def _place(self) -> None:
+        self._array: Array | None = self._options["array"]
+        positions = None if self._array is None else self._array.positions
+        self._estimator = Design(self._elements, positions, self._precision)
+
+    def _drifts(self) -> list[list[float]]:
+        """How far tracking has moved each look, in direction cosines. Empty if it has moved none."""
+        drifts = [beam.buffers["drift"] for beam in self._estimator.beams]
+        return [drift.tolist() for drift in drifts] if np.any(drifts) else []
+
+    def _accept(self, steering: Steering) -> tuple[Constraints, ...]:
+        beams = super()._accept(steering)
+        for beam in beams:
+            if np.count_nonzero(beam.f) > 1:
+                raise UsageError(
+                    f"Robust takes one constraint, not {len(beam.f)}, unless the others are nulls: "
+                    "give each signal a beam of its own, or use Smi"
+                )
+        return beams
+
+    def _start(self) -> None:
+        super()._start()
+        self._estimator.beams = []
+        self._steer_beams(self._beams)
+
+    def _steer_beams(self, beams: tuple[Constraints, ...]) -> None:
+        """A beam that keeps its constraints keeps the look that it has tracked to."""
+        if self._array is not self._options["array"]:
+            self._place()
+        before = self._estimator.beams
+        self._estimator.aim(beams, self._options["look_tolerance"], self.track)
+        for old, new, was, now in zip(before, self._estimator.beams, self._beams, beams, strict=False):
+            if was is now:
+                new.buffers["drift"] = old.buffers["drift"]
         self._refresh()
 
-    def _design(self, covariance: Complex, constraints: Constraints) -> Complex:
-        if self._effective_snapshots() < LEAST_SNAPSHOTS:
-            return constraints._quiescent
-        designer, subspace, live = self._analyse(covariance, constraints)
-        found = designer.weights(subspace)
-        # The given direction keeps unit gain, unless the signal is so far down its beam that this would
-        # multiply the output. A covariance that is short of data or of noise is not trusted to say so.
-        response = complex(np.vdot(designer.steering, found))
-        trusted = (
-            subspace.snapshots >= self._elements and subspace.noise > 2 * self._precision * subspace.values[0]
-        )
-        if not 0 < abs(response) < math.inf:
-            return constraints._quiescent
-        length = designer.scale
-        magnitude = max(abs(response), 1 / MOST_GAIN if trusted else 1e-4)
-        weights = np.zeros(self._elements, complex)
-        weights[live] = found * (abs(response) / response / magnitude / length)
-        return weights
-
-    def _analyse(
-        self, covariance: Complex, constraints: Constraints
-    ) -> tuple[Designer, Subspace, np.ndarray]:
-        """The designer and the subspace of the live channels, and which those are."""
-        array, steering = self._options["array"], constraints._steering
-        subspace = Subspace(covariance, self._effective_snapshots(), self._precision)
-        live = _live_channels(covariance, subspace, steering, array is not None)
-        if not live.all():
-            subspace = Subspace(covariance[np.ix_(live, live)], subspace.snapshots, self._precision)
-        if self._made is None or self._made[1:] != (constraints, live.tobytes()):
-            positions = None if array is None else array.positions[live]
-            designer = Designer(
-                steering[live], positions, self._options["look_tolerance"], constraints._direction
-            )
-            self._made = designer, constraints, live.tobytes()
-        return self._made[0], subspace, live
-
-
-def _live_channels(covariance: Complex, subspace: Subspace, steering: Complex, alike: bool) -> np.ndarray:
-    """A silent channel is dead. Among `alike` elements, so is one with only noise where others have more."""
-    powers, expected = covariance.diagonal().real, abs(steering) ** 2
-    expected /= expected.max()
-    typical = sorted(powers)[len(powers) // 2]
-    if alike and subspace.snapshots >= 8 and typical > 4 * subspace.noise:
-        live = powers - subspace.noise > expected * (DEAF * (typical - subspace.noise))
-    else:
-        live = powers > expected * (SILENT * typical)
-    return live if expected @ live > 1e-12 else np.ones(len(live), bool)
+    def _refresh(self) -> None:
+        self._kernel.use(self._estimator.designer)

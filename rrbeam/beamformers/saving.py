@@ -18,7 +18,8 @@ from ..array import Array
 from ..errors import UsageError, warn
 
 FORMAT = "rrbeam-state"
-#: Version 2 adds `more`, the beams after the first, and `subclass`. A file with neither is written as 1.
+#: Version 2 adds `more`, the beams after the first; `subclass`; and the option `track`, with its `drifts`.
+#: A file with none of those is written as 1.
 VERSION = 2
 
 
@@ -41,7 +42,8 @@ def save(kind: Any, state: dict[str, Any], path: PathLike) -> None:
     if attributes := state.pop("attributes"):
         warn(f"a state file leaves out {kind.__name__}'s own {', '.join(attributes)}: set that after loading")
     state["subclass"] = subclass_name(kind)
-    state["version"] = VERSION if state["more"] or state["subclass"] else 1
+    newer = state["more"] or state["subclass"] or state.get("drifts") or "track" in state["options"]
+    state["version"] = VERSION if newer else 1
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         header = {"format": FORMAT, "algorithm": kind.algorithm, **state}

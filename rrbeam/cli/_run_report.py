@@ -43,11 +43,14 @@ def _seen(beam: dict[str, Any]) -> list[list[str]]:
         f"others at {others}" if others else "no others"
     )
     rows = [["look", words]]
-    for one in beam["emitters"]:
-        if aliases := [_direction(*alias) for alias in one.get("aliases", ())]:
-            listed = ", ".join(aliases[:MOST_ALIASES]) + ", ..." * (len(aliases) > MOST_ALIASES)
-            rows.append(["aliases", f"{_direction(one['azimuth'], one['elevation'])} could also be {listed}"])
+    rows += [["aliases", aliases(one)] for one in beam["emitters"] if one["aliases"]]
     return [*rows, ["array misfit", f"{beam['misfit']:.1%}"]]
+
+
+def aliases(emitter: dict[str, Any]) -> str:
+    others = [_direction(*alias) for alias in emitter["aliases"]]
+    listed = ", ".join(others[:MOST_ALIASES]) + ", ..." * (len(others) > MOST_ALIASES)
+    return f"{_direction(emitter['azimuth'], emitter['elevation'])} could also be {listed}"
 
 
 def _direction(azimuth: float, elevation: float) -> str:

@@ -15,6 +15,7 @@ from ..errors import UsageError, warn
 from ..sinks import check_output
 from ..sources.base import STRETCH_SAMPLES, Source
 from ._output import ForceFlag, JsonFlag, print_json, print_rows, progress
+from ._run_report import aliases
 from ._source import Duration, SourceOptions, SpanFlag, geometry, parse_span
 
 #: What is read from a board, or from a scene that never ends, unless the user says otherwise.
@@ -47,13 +48,16 @@ def command(
             raise UsageError("--span says how much to read: leave --snapshots and --seconds out")
         R, snapshots = sample_covariance(source.stretch(*span) if span else _blocks(source, limit))
 
-    subspace, found, misfit = spectra.survey(R, array, snapshots, emitters)
+    report = spectra.survey(R, array, snapshots, emitters)
+    found = report.emitters
 
     def powers(steering: Complex) -> dict[str, Any]:
+        sound = list(report.used)
+        among, columns = R[np.ix_(sound, sound)], steering[sound]
         return {
-            "Bartlett": spectra.bartlett(R, steering),
-            "Capon": spectra.capon(R, steering),
-            "MUSIC": spectra.music(R, steering, subspace.count),
+            "Bartlett": spectra.bartlett(among, columns),
+            "Capon": spectra.capon(among, columns),
+            "MUSIC": spectra.music(among, columns, report.rank),
         }
 
     def in_decibels(values: dict[str, Any]) -> dict[str, Any]:
@@ -66,17 +70,17 @@ def command(
         | in_decibels(powers(array.steering(one.azimuth, one.elevation)))
         for one in found
     ]
-    if emitters is None and subspace.count == len(array) - 1 > 1:
-        warn("no noise floor shows, so there may be more emitters than this array can count")
-    if misfit > 0.05:
-        warn(f"the array leaves {misfit:.0%} of the emitters' power unexplained: check --array, or calibrate")
+    for warning in report.warnings:
+        warn(warning)
     if plot is not None:
         from ..analysis.plots import draw_scan
 
         save_figure(draw_scan(source.name, azimuths, curves, [one.azimuth for one in found]), plot)
     if json:
-        summary = {"source": source.name, "snapshots": snapshots, "count": len(rows), "misfit": misfit}
-        print_json(summary | {"emitters": rows, "spectra": {"azimuth": azimuths} | in_decibels(curves)})
+        listed = [row | {"aliases": one.aliases} for row, one in zip(rows, found, strict=True)]
+        summary = {"source": source.name, "snapshots": snapshots, "count": len(rows), "emitters": listed}
+        summary |= {"misfit": report.misfit, "channels": report.channels, "warnings": report.warnings}
+        print_json(summary | {"spectra": {"azimuth": azimuths} | in_decibels(curves)})
         return
     print(f"{source.name}: {len(rows)} emitter{'s' * (len(rows) != 1)} in {snapshots:,} snapshots")
     if rows:
@@ -84,6 +88,9 @@ def command(
         print_rows(
             [heads, *([f"{np.round(value, 1) + 0:.1f}" for value in row.values()] for row in rows)], ">" * 6
         )
+    for one in found:
+        if one.aliases:
+            print(aliases(vars(one)))
 
 
 def _blocks(source: Source, limit: int | None) -> Iterator[Complex]:

@@ -125,7 +125,7 @@ class Meter:
         assert self._tail is not None
         block, output = self._tail
         beamformer, beams = self._beamformer, list(self._beams())
-        reports = _reports(beamformer) if isinstance(beamformer, Robust) else []
+        reports = beamformer.reports if isinstance(beamformer, Robust) else []
         for number, level in enumerate(_levels(output) if beams else ()):
             seen: dict[str, Any] = {"rank": None if reports else getattr(beamformer, "rank", None)}
             if reports:
@@ -149,17 +149,6 @@ class Meter:
             headroom=min(waited / seconds, 1.0) if seconds > 0 and waited is not None else None,
             warnings=tuple(dict.fromkeys(warnings)),
         )
-
-
-def _reports(robust: Any) -> list[Any]:
-    if hasattr(robust, "reports"):
-        return list(robust.reports)
-    from types import SimpleNamespace
-
-    report = robust._report()
-    signal = "seen" if any(one.wanted for one in report.emitters) else "not seen"
-    whole = SimpleNamespace(**report._asdict(), signal=signal if report.look else "cannot tell", warnings=())
-    return [whole] * len(robust._beams)
 
 
 def _levels(samples: Complex) -> tuple[float, ...]:

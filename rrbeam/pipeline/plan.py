@@ -154,7 +154,7 @@ class Plan:
                 beamformer.steer(beams)
         if "track" in self.options:
             if isinstance(beamformer, Robust):
-                beamformer.track = self.options["track"]  # type: ignore[attr-defined]
+                beamformer.track = self.options["track"]
             elif self.options["track"]:
                 raise UsageError(f"track= is not for {beamformer.algorithm}; it is for robust")
         return beamformer

@@ -46,12 +46,14 @@ class SceneSource(Source):
         self._time += len(out)
         parts = out.view(np.float64)
         self._noise.standard_normal(out=parts)
-        parts *= np.sqrt(10 ** (scene.noise_db / 10) / 2)
+        parts *= np.sqrt(scene._thermal_noise / 2).repeat(2)
         sent = np.array([waveform.next(times) for waveform in self._waveforms]).reshape(-1, len(out))
         out += sent.T @ self._still
         for index, emitter in enumerate(scene.emitters):
             if emitter.sweep:
                 out += sent[index, :, None] * scene._response(index, times)
+        if scene.iq_image_db is not None:
+            out += scene._images * out.conj()
         if scene.adc_bits is not None:
             top = 2 ** (scene.adc_bits - 1)
             parts[:] = np.clip(np.rint(parts / scene._adc_step), -top, top - 1) * scene._adc_step

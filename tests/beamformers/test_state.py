@@ -41,12 +41,13 @@ def test_resumes_on_every_other_path(kind, dtype, tmp_path, monkeypatch):
 @pytest.mark.parametrize("kind", EVERY)
 def test_files_of_format_1_written_on_x86_64_resume(kind):
     # Each holds `make(kind)` after X[:300]. They are never written again.
-    beamformer = make(kind)
+    beamformer, resumed = make(kind), rb.load(RELEASED / f"{kind.algorithm}.state")
     beamformer.process(X[:300])
-    assert (
-        error(rb.load(RELEASED / f"{kind.algorithm}.state").process(X[300:]), beamformer.process(X[300:]))
-        < 1e-8
-    )
+    if kind is rb.Robust:  # The stored weights serve until the next refresh, whichever design made them.
+        assert np.array_equal(resumed.weights, np.load(RELEASED / "robust.state")["buffers/w"])
+        beamformer.train(X[:0])
+        resumed.train(X[:0])
+    assert error(resumed.process(X[300:]), beamformer.process(X[300:])) < 1e-8
 
 
 def test_a_boards_own_array_must_be_given_again(tmp_path):

@@ -158,7 +158,7 @@ def test_plots_are_drawn(rrbeam, source):
         ("--algorithm music", 2, "jio-rls"),
         ("--rank 3", 2, "--rank is not for robust"),
         ("--algorithm avf --rank 17", 2, "rank"),
-        ("--null 40", 2, "takes one constraint"),
+        ("--algorithm avf --null 40", 2, "takes one constraint"),
         ("--memory 1", 2, "--sample-rate"),
         ("--algorithm full-rank-sg --step 1", 1, "diverged"),
         ("--output x.npy", 2, "--force"),
