@@ -14,7 +14,7 @@ from rrbeam.analysis.throughput import workload
 from rrbeam.pipeline.relay import BLOCK_SAMPLES
 
 ALGORITHMS = {"robust": rb.Robust, "smi": rb.Smi, "delay-and-sum": rb.DelayAndSum}
-FILE_BYTES = 1 << 30
+FILE_BYTES = 1 << 31
 
 
 @pytest.mark.parametrize("dtype", ["complex64", "complex128"])

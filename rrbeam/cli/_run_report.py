@@ -43,7 +43,11 @@ def _seen(beam: dict[str, Any]) -> list[list[str]]:
         f"others at {others}" if others else "no others"
     )
     rows = [["look", words]]
-    rows += [["aliases", aliases(one)] for one in beam["emitters"] if one["aliases"]]
+    if {len(one["aliases"]) for one in beam["emitters"]} == {1}:  # As behind any line array: one row will do.
+        mirrored = ", ".join(_direction(*one["aliases"][0]) for one in beam["emitters"])
+        rows.append(["aliases", f"the emitters could also be at {mirrored}"])
+    else:
+        rows += [["aliases", aliases(one)] for one in beam["emitters"] if one["aliases"]]
     return [*rows, ["array misfit", f"{beam['misfit']:.1%}"]]
 
 

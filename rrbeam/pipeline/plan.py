@@ -92,7 +92,7 @@ class Plan:
         beams, kind = self._beams(source, None), self.kind
         options = {"dtype": source.dtype, **in_snapshots(source, self.options)}
         if issubclass(kind, BlockBeamformer):
-            options |= block_schedule(source, options.get("forgetting"), options.get("update_every"))
+            options |= block_schedule(source, options)
         if _takes(kind, "array"):
             options.setdefault("array", source.array)
         if self.power_inversion and kind is Smi:

@@ -1,5 +1,6 @@
 """How long a beamformer remembers and how often it refreshes, to suit a source."""
 
+import math
 from typing import Any
 
 from .. import _checks as check
@@ -12,6 +13,9 @@ MEMORY_SECONDS = 0.1
 REFRESH_SECONDS = 0.02
 #: A memory holds this many refresh intervals, or the weights would rest on a small part of the snapshots.
 INTERVALS = 4
+#: A signal that moves is smeared over the memory. So tracking has a short one, and at most this share of
+#: a recording.
+TRACK_SECONDS, TRACK_SHARE = 0.02, 1 / 32
 
 
 def in_snapshots(source: Source, options: dict[str, Any]) -> dict[str, Any]:
@@ -31,9 +35,14 @@ def in_snapshots(source: Source, options: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def block_schedule(source: Source, forgetting: float | None, every: int | None) -> dict[str, Any]:
+def block_schedule(source: Source, options: dict[str, Any]) -> dict[str, Any]:
     """Whichever is not given follows the source and the other. A recording gets some 64 refreshes or more."""
-    memory = None
+    forgetting, every = options.get("forgetting"), options.get("update_every")
+    rate, memory = source.sample_rate or 0, None
+    usual = rate * MEMORY_SECONDS
+    if options.get("track"):
+        usual = min(rate * TRACK_SECONDS, (source.length or math.inf) * TRACK_SHARE)
+        usual = max(usual, 1 / (1 - BLOCK_FORGETTING))
     if forgetting is not None:
         memory = 1 / max(1 - check.positive("forgetting", forgetting, 1), 1e-30)
     if every is None:
@@ -42,8 +51,8 @@ def block_schedule(source: Source, forgetting: float | None, every: int | None) 
             intervals.append(max(round(source.sample_rate * REFRESH_SECONDS), 64))
         if source.length is not None:
             intervals.append(min(max(source.length // 64, UPDATE_EVERY), 1 << 16))
-        if memory is not None and intervals:
-            intervals.append(max(round(memory / INTERVALS), UPDATE_EVERY))
+        if intervals and (limit := memory or (options.get("track") and usual)):
+            intervals.append(max(round(limit / INTERVALS), UPDATE_EVERY))
         every = min(intervals, default=UPDATE_EVERY)
     elif check.integer("update_every", every, 1, 2**60) > max(memory or every, UPDATE_EVERY):
         warn(
@@ -51,6 +60,5 @@ def block_schedule(source: Source, forgetting: float | None, every: int | None) 
             "snapshots are never learnt from: lengthen the memory, or refresh more often"
         )
     if forgetting is None:
-        memory = max((source.sample_rate or 0) * MEMORY_SECONDS, INTERVALS * every)
-        forgetting = max(1 - 1 / memory, BLOCK_FORGETTING)
+        forgetting = max(1 - 1 / max(usual, INTERVALS * every), BLOCK_FORGETTING)
     return {"forgetting": forgetting, "update_every": every}

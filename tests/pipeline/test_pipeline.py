@@ -227,12 +227,16 @@ def test_power_inversion_says_when_its_own_channel_is_dead():
         ({"update_every": 50_000}, 200_000, 50_000),
         ({"memory": 0.02}, 2000, 500),
         ({"forgetting": 1}, None, 2000),
+        ({"track": True}, 2000, 500),
+        ({"track": True, "refresh": 10}, 40_000, 10_000),
     ],
 )
 def test_the_memory_holds_four_refreshes(options, memory, every):
     source = rb.open(SCENE.replace(snapshots=None), sample_rate=1e5)
     settings = rb.Pipeline(source, **options).summary()["settings"]
-    assert (settings["forgetting"], settings["update_every"]) == (1 - 1 / memory if memory else 1, every)
+    assert (settings["forgetting"], settings["update_every"]) == pytest.approx(
+        (1 - 1 / memory if memory else 1, every), abs=1e-12
+    )
 
 
 def test_a_memory_shorter_than_the_refresh_gets_a_warning():
