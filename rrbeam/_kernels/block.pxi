@@ -231,6 +231,7 @@ ctypedef void (*Design)(
 cdef class Designed(Block):
     """Refreshes without pausing, through the C function of a Designer from design.pyx."""
 
+    cdef public double overlap  # the share of each snapshot that repeats earlier ones, as in a subband
     cdef object designer
     cdef Design design
     cdef double *designed
@@ -254,7 +255,7 @@ cdef class Designed(Block):
     cdef double effective_snapshots(self) noexcept nogil:
         """(Σαⁱ)² / Σα²ⁱ: the number of equally weighted snapshots that would be as noisy."""
         cdef double seen = max(self.seen, 1), half = -log(self.forgetting) / 2
-        return tanh(half * seen) / tanh(half) if half else seen
+        return max((1 - self.overlap) * (tanh(half * seen) / tanh(half) if half else seen), 1)
 
     cdef void redesign(self, bint follow) noexcept nogil:
         cdef Py_ssize_t i

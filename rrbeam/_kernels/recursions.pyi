@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Complex
+from .._checks import Complex, Real
 from .buffers import Buffers
 from .design import Designer
 
@@ -78,10 +78,25 @@ class Block(Adaptive):
 
 class Designed(Block):
     snapshots: float
+    overlap: float
     def use(self, designer: Designer) -> None: ...
 
 class Smi(Block):
     loading: float
     solves: bool
+
+class Bank(Kernel):
+    filled: int
+    def __init__(self, m: int, beams: int, size: int, analysis: Real, synthesis: Real) -> None: ...
+
+class Subbands(Kernel):
+    bank: Bank
+    def __init__(
+        self, m: int, bank: Bank, kernels: list[Kernel], owners: list[_Owner], in_step: bool = False
+    ) -> None: ...
+
+class Fir(Kernel):
+    def __init__(self, m: int, taps: Complex, step: int) -> None: ...
+    def apply(self, snapshots: Complex) -> Complex: ...
 
 def scale_int16(raw: NDArray[np.int16], factor: float, out: NDArray[Any], limit: int) -> int: ...
