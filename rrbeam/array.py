@@ -71,6 +71,10 @@ class Array:
 
     def steering(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Complex:
         """exp(+2πj p·u) for angles in degrees: (M,) for one direction, (M, K) for K."""
+        return np.exp(2j * np.pi * self._leads(azimuth, elevation))
+
+    def _leads(self, azimuth: ArrayLike, elevation: ArrayLike) -> Real:
+        """p·u: by how many cycles of the carrier a plane wave reaches each element before element 0."""
         az = np.radians(check.finite_array("azimuth", azimuth, float))
         el = np.radians(check.finite_array("elevation", elevation, float))
         try:
@@ -78,4 +82,4 @@ class Array:
         except ValueError:
             raise UsageError(f"azimuth {az.shape} and elevation {el.shape} must have one shape") from None
         toward = np.stack([np.cos(el) * np.cos(az), np.cos(el) * np.sin(az), np.sin(el)])
-        return np.exp(2j * np.pi * np.tensordot(self._positions, toward, 1))
+        return np.tensordot(self._positions, toward, 1)

@@ -1,4 +1,4 @@
-"""Each channel's gain and phase correction, and the settings that it holds for."""
+"""Each channel's gain, phase and delay correction, and the settings that it holds for."""
 
 import os
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Complex
 from ..errors import UsageError, warn
+from .delays import MAX_DELAY
 from .measuring import Samples, measure
 from .validity import differences
 
@@ -21,6 +22,8 @@ DEFAULT_SNAPSHOTS = 131072
 class Calibration:
     """Multiplying channel m by `corrections[m]` makes a source's channels alike.
 
+    `delays` says by how many snapshots to delay each channel as well, so a late channel has a negative one.
+    It is None if they were not measured, and all zero if none could be told from zero.
     `elements` holds the eight analog corrections of a Phaser. `settings` are the source's when it was
     measured. `quality` has `margin_db`, by which the reference stood above everything else, and
     `scatter_deg`, the largest standard deviation of a channel's phase during the measurement.
@@ -30,11 +33,17 @@ class Calibration:
         self,
         corrections: ArrayLike,
         *,
+        delays: ArrayLike | None = None,
         elements: ArrayLike | None = None,
         settings: Mapping[str, Any] | None = None,
         quality: Mapping[str, float] | None = None,
     ) -> None:
         self.corrections = _multipliers("corrections", corrections)
+        self.delays = None if delays is None else check.finite_array("delays", delays, float)
+        if self.delays is not None and (
+            self.delays.shape != self.corrections.shape or abs(self.delays).max() > MAX_DELAY
+        ):
+            raise UsageError(f"delays must have one number for each channel, within ±{MAX_DELAY} snapshots")
         self.elements = None if elements is None else _multipliers("elements", elements)
         if self.elements is not None and (len(self.corrections), len(self.elements)) != (2, 8):
             raise UsageError("elements is for the Phaser, and needs 8 of them beside 2 corrections")
@@ -56,10 +65,10 @@ class Calibration:
     ) -> "Calibration":
         """Measure `source` while one reference is on, at `azimuth`, or through a splitter if that is None.
 
-        With `tone`, only the strongest spectral line is used, so the reference need not be alone.
+        A wideband reference gives the delays too. With `tone`, only the strongest spectral line is used, so
+        the reference need not be alone.
         """
-        corrections, elements, quality = measure(source, azimuth, elevation, snapshots, tone)
-        return cls(corrections, elements=elements, settings=source.settings, quality=quality)
+        return cls(**measure(source, azimuth, elevation, snapshots, tone), settings=source.settings)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Calibration":

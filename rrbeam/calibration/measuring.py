@@ -1,4 +1,4 @@
-"""Finds each channel's gain and phase from one reference signal."""
+"""Finds each channel's gain, phase and delay from one reference signal."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -10,6 +10,7 @@ from .._checks import Complex, decibels
 from ..array import Array
 from ..errors import RrbeamError, UsageError, warn
 from . import phaser
+from .delays import align, find_delays
 
 MIN_SNAPSHOTS = 32
 #: The samples of one measurement, over all channels, are held in memory.
@@ -31,6 +32,8 @@ class Samples(Protocol):
     name: str
     channels: int
     array: Array | None
+    sample_rate: float | None
+    frequency: float | None
     settings: dict[str, Any]
 
     def read(self, n: int) -> Complex: ...
@@ -53,8 +56,8 @@ class Reading:
 
 def measure(
     source: Samples, azimuth: float | None, elevation: float, snapshots: int, tone: bool
-) -> tuple[Complex, Complex | None, dict[str, float]]:
-    """The corrections, a Phaser's element corrections, and the quality."""
+) -> dict[str, Any]:
+    """The arguments of Calibration: the corrections, their quality, and delays or a Phaser's elements."""
     if source.channels < 2:
         raise UsageError(f"{source.name} has one channel, and calibration compares two or more")
     least = SPECTRA * MIN_SPECTRUM if tone else MIN_SNAPSHOTS
@@ -62,6 +65,7 @@ def measure(
     hybrid: Any = source if hasattr(source, "_compare_elements") else None
     array = hybrid.elements if hybrid else source.array
     expected: Any = 1.0
+    lead: Any = 0.0  # by how many snapshots the reference reaches each element before element 0
     if azimuth is not None:
         angles = check.number("azimuth", azimuth, -360, 360), check.number("elevation", elevation, -90, 90)
         if array is None:
@@ -70,12 +74,17 @@ def measure(
                 f"give the array, such as --array ula:{source.channels}:0.5"
             )
         expected = array.steering(*angles)
+        if source.sample_rate and source.frequency:
+            lead = array._leads(*angles) * source.sample_rate / source.frequency
     if hasattr(source, "flush"):  # What a board has waiting may be from before the reference came on.
         source.flush()
-    readings = []
+    readings, found = [], dict[str, Any]()
 
     def observe() -> Complex:
-        readings.append(read_reference(_capture(source, snapshots, least), tone))
+        samples = _capture(source, snapshots, least)
+        if not (tone or hybrid) and (skew := find_delays(samples)) is not None:
+            samples, found["delays"] = align(samples, skew.significant()), 0 - skew.significant(lead)
+        readings.append(read_reference(samples, tone))
         return readings[-1].response
 
     corrections = expected / (hybrid._compare_elements(observe) if hybrid else observe())
@@ -86,7 +95,9 @@ def measure(
     if scatter > GOOD_SCATTER_DEG:
         warn(f"the phases moved by {scatter:.1f}° while calibrating: check cables, and let the board warm up")
     quality = {"margin_db": round(margin, 2), "scatter_deg": round(scatter, 4)}
-    return (*phaser.split(corrections), quality) if hybrid else (corrections, None, quality)
+    if hybrid:
+        corrections, found["elements"] = phaser.split(corrections)
+    return found | {"corrections": corrections, "quality": quality}
 
 
 def read_reference(samples: Complex, tone: bool = False) -> Reading:

@@ -13,10 +13,12 @@ from .._files import replace_file
 from ..errors import FormatError, UsageError
 from ..textfiles.text import LOOKALIKES, UNDECODED, PathLike, quote, read_text
 from ..textfiles.toml_file import check_keys, check_version
+from .delays import MAX_DELAY
 
 FORMAT = "rrbeam-calibration"
-VERSION = 1
-_KEYS = ("format", "version", "created", "corrections", "elements", "settings", "quality")
+#: Version 2 adds `delays`. A calibration without them is written as 1.
+VERSION = 2
+_KEYS = ("format", "version", "created", "corrections", "delays", "elements", "settings", "quality")
 _PARTS = ("gain_db", "phase_deg")
 _LIMIT_DB = 120
 
@@ -24,11 +26,13 @@ _LIMIT_DB = 120
 def describe(calibration: Any) -> dict[str, Any]:
     """The content of a Calibration's file."""
     analog = {} if calibration.elements is None else {"elements": _to_rows(calibration.elements)}
+    timed = {} if calibration.delays is None else {"delays": (calibration.delays.round(6) + 0.0).tolist()}
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if timed else 1,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "corrections": _to_rows(calibration.corrections),
+        **timed,
         **analog,
         "settings": calibration.settings,
         "quality": calibration.quality,
@@ -58,6 +62,8 @@ def read(path: PathLike) -> dict[str, Any]:
     }
     if "elements" in found and (len(found["corrections"]), len(found["elements"])) != (2, 8):
         raise FormatError(f"{name}: a Phaser's calibration has 2 corrections and 8 elements; calibrate again")
+    if "delays" in content:
+        found["delays"] = _delays(content["delays"], len(found["corrections"]), name)
     for key in ("settings", "quality"):
         found[key] = content.get(key, {})
         if not isinstance(found[key], dict):
@@ -93,6 +99,15 @@ def _parse(name: str, text: str) -> Any:
 def _to_rows(values: Complex) -> list[dict[str, float]]:
     pairs = np.stack([20 * np.log10(abs(values)), np.angle(values, deg=True)], axis=1)
     return [dict(zip(_PARTS, pair, strict=True)) for pair in (pairs.round(6) + 0.0).tolist()]
+
+
+def _delays(given: Any, channels: int, name: str) -> list[float]:
+    if not isinstance(given, list) or len(given) != channels:
+        raise FormatError(f"{name}: delays must be a list of {channels} numbers, one for each correction")
+    try:
+        return [check.number(f"delays[{n}]", delay, -MAX_DELAY, MAX_DELAY) for n, delay in enumerate(given)]
+    except UsageError as error:
+        raise FormatError(f"{name}: {error}") from None
 
 
 def _from_rows(rows: Any, where: str) -> Complex:

@@ -11,8 +11,9 @@ from .._checks import Complex
 from ..array import Array
 from ..errors import UsageError
 from ..scene import Scene
-from .conditioning import Conditioner, Fill
+from .conditioning import Conditioner
 from .events import Event
+from .filtering import Fill
 
 if TYPE_CHECKING:
     from ..calibration import Calibration
@@ -134,7 +135,7 @@ class Source:
     def take_events(self) -> list[Event]:
         """Overflows, drops, gaps and clipping in what was read since the last call."""
         events = self._events
-        # Removing DC reads ahead of what has been delivered.
+        # Filters and removing DC read ahead of what has been delivered.
         self._events = [event for event in events if event.start >= self.position]
         return [event for event in events if event.start < self.position]
 
@@ -185,4 +186,6 @@ class Source:
 
     def _use_calibration(self, calibration: "Calibration") -> None:
         self._conditioning().scale(calibration.corrections_for(self.channels, self.settings))
+        if calibration.delays is not None and calibration.delays.any():
+            self._conditioning().delay(calibration.delays)
         self.settings["calibrated"] = True

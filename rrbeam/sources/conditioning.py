@@ -1,13 +1,11 @@
 """What happens to samples between a source and its reader: pick, swap I and Q, remove DC, calibrate."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._checks import Complex
-
-Fill = Callable[[Complex], int]
+from .._checks import Complex, Real
+from .filtering import Fill, Filter, delaying
 
 #: DC is the mean of each frame of this many samples over all channels, counted from the stream's start.
 DC_FRAME_SAMPLES = 1 << 19
@@ -21,6 +19,8 @@ class Conditioner:
         self.swap_iq = False
         self.remove_dc = False
         self.gains: Complex | None = None
+        self.delays: Real | None = None
+        self._filter: Filter | None = None
         self._fill_raw = fill
         self._raw = np.empty((0, channels), dtype)
         self._frame = self._raw
@@ -33,11 +33,21 @@ class Conditioner:
         """Multiply each delivered channel by a further gain."""
         self.gains = (gains if self.gains is None else gains * self.gains).astype(self._raw.dtype)
 
+    def delay(self, delays: Real) -> None:
+        """Delay each delivered channel by so many snapshots."""
+        self.delays = delays
+        self._filter = Filter(self._fill_scaled, len(delays), self._raw.dtype, delaying(delays))
+
     def restart(self) -> None:
+        if self._filter:
+            self._filter.restart()
         self._frame = self._frame[:0]
         self._dc = self._dc_count = 0
 
     def fill(self, out: Complex) -> int:
+        return self._filter.fill(out) if self._filter else self._fill_scaled(out)
+
+    def _fill_scaled(self, out: Complex) -> int:
         count = self._fill_without_dc(out) if self.remove_dc else self._fill_picked(out)
         block = out[:count]
         if self.swap_iq:

@@ -36,7 +36,7 @@ def test_version_1_multiplies_the_samples(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"version": 1', '"version": 2', "upgrade"),
+        ('"version": 1', '"version": 3', "upgrade"),
         ("rrbeam-calibration", "other", "rrbeam calibrate"),
         ("20,", "NaN,", r"corrections\[1\]: gain_db"),
         ("20,", '"20",', r"corrections\[1\]: gain_db"),
