@@ -37,7 +37,7 @@ def command(
     force: ForceFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Measure each channel's gain and phase against one reference signal.
+    """Measure each channel's gain and phase against one reference signal, and its delay if that is wideband.
 
     It takes 131,072 snapshots by default. With --calibration, it shows what that leaves uncorrected.
     """
@@ -86,7 +86,12 @@ def _print_corrections(content: dict[str, Any]) -> None:
     for key, label, first in (("corrections", "channel", 0), ("elements", "element", 1)):
         for number, row in enumerate(content.get(key, ()), first):
             rows.append([f"{label} {number}", f"{row['gain_db']:+z.2f}", f"{row['phase_deg']:+z.1f}"])
-    print_rows(rows, "<>>")
+    if "delays" in content:
+        for row, cell in zip(
+            rows, ["delay (samples)", *map("{:+z.3f}".format, content["delays"])], strict=False
+        ):
+            row.append(cell)
+    print_rows(rows, "<>>>")
     if quality := content["quality"]:
         margin, scatter = quality["margin_db"], quality["scatter_deg"]
         verdict = "good" if margin >= GOOD_MARGIN_DB and scatter <= GOOD_SCATTER_DEG else "poor"
