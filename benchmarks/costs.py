@@ -30,6 +30,9 @@ KERNEL_COSTS: dict[str, tuple[Callable[[int, int], float], str]] = {
         lambda M, D: (D + 2) * M * M + 8.5 * D * M,
         "Rw follows w by an O(M) recursion, so a step takes one product with R where the table has four.",
     ),
-    "smi": (lambda M, D: M * M / 2 + 2 * M, "Half of R, and the output. The refresh is not counted."),
+    "smi": (
+        lambda M, D: M * M / 2 + 2 * M,
+        "Half of R, and the output. The refresh is timed, but not counted.",
+    ),
     "robust": (lambda M, D: M * M / 2 + 2 * M, "As Smi."),
 }

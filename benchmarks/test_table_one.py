@@ -9,7 +9,7 @@ from benchmarks import peers
 from benchmarks.costs import KERNEL_COSTS
 from benchmarks.test_targets import PRECISIONS, numpy_loop, openblas_job
 from rrbeam.analysis import TABLE_ONE, operations
-from rrbeam.analysis.throughput import UPDATE_EVERY, build, workload
+from rrbeam.analysis.throughput import DISTINCT, build, workload
 from rrbeam.beamformers import ALGORITHMS
 
 SIZES = [2, 4, 8, 16, 32, 64, 128]
@@ -33,17 +33,11 @@ def time_each_snapshot(benchmark, run, snapshots, **info):
 @pytest.mark.parametrize("dtype", PRECISIONS)
 @pytest.mark.parametrize(("algorithm", "m", "rank"), CASES)
 def test_kernel(benchmark, algorithm, m, rank, dtype):
-    # Smi and Robust run a whole refresh interval, so that one refresh is in their time.
-    repeats = 1 if algorithm in TABLE_ONE else UPDATE_EVERY // (2048 if m <= 32 else 512)
-    array, x = workload(m, 2048 if m <= 32 else 512)
+    array, x = workload(m, DISTINCT if algorithm not in TABLE_ONE else 2048 if m <= 32 else 512)
     beamformer, x, out = build(algorithm, array, rank, dtype), x.astype(dtype), np.empty(len(x), dtype)
-
-    def run():
-        for _ in range(repeats):
-            beamformer.process(x, out=out)
-
+    run = functools.partial(beamformer.process, x, out=out)
     info = {"algorithm": algorithm, "elements": m, "rank": rank, "dtype": dtype, "kernel": beamformer.kernel}
-    each = time_each_snapshot(benchmark, run, repeats * len(x), **info)
+    each = time_each_snapshot(benchmark, run, len(x), **info)
     peak = peers.peak_flops("float" if dtype == "complex64" else "double")
     share = 8 * KERNEL_COSTS[algorithm][0](m, rank or 1) / each / peak
     benchmark.extra_info.update(peak_gflops=peak / 1e9, share_of_fma_peak=share)
@@ -77,7 +71,9 @@ def test_peer(benchmark, peer, dtype, m):
         "OpenBLAS RLS": openblas_job(m, dtype, snapshots),
         "NumPy RLS": numpy_loop("full-rank-rls", x, a),
         "NumPy SG": numpy_loop("full-rank-sg", x, a),
-        "NumPy block MVDR": functools.partial(peers.numpy_mvdr, [x.astype(dtype)], a),
+        "NumPy block MVDR": functools.partial(
+            peers.numpy_mvdr, np.split(x.astype(dtype), snapshots // 256), a
+        ),
     }.get(peer) or functools.partial(peers.liquid, peer.split()[1], m, x[:, 0] / 50)
     time_each_snapshot(benchmark, run, snapshots, algorithm=peer, elements=m, rank=None, dtype=dtype)
     result = run()

@@ -11,7 +11,8 @@ import pytest
 import rrbeam as rb
 from benchmarks import peers
 from benchmarks.timing import seconds, speedup
-from rrbeam.analysis.throughput import UPDATE_EVERY, build, workload
+from rrbeam.analysis.throughput import build, workload
+from rrbeam.beamformers.block import UPDATE_EVERY
 from tests import reference
 
 PRECISIONS = ["complex128", "complex64"]
@@ -102,19 +103,30 @@ def test_against_a_numpy_loop(benchmark, algorithm):
     assert ratio >= (50 if algorithm == "jio-sg" else 10)
 
 
-@pytest.mark.parametrize(("algorithm", "least"), [("smi", 3), ("robust", 1)])
-@pytest.mark.parametrize("m", [2, 4, 8])
-def test_against_numpy_mvdr_on_blocks(benchmark, m, algorithm, least):
-    """Each round starts a new beamformer, so its quick first refreshes are paid for too."""
-    array, x = workload(m, 16 * UPDATE_EVERY)
-    blocks = np.split(x.astype(np.complex64), 16)
+@pytest.mark.parametrize(
+    ("algorithm", "m", "every", "least"),
+    [
+        *(("robust", m, UPDATE_EVERY, least) for m, least in ((2, 2), (4, 2), (8, 2), (16, 1), (64, 0.5))),
+        *(("smi", m, UPDATE_EVERY, 3) for m in (2, 4, 8)),
+        *(
+            (algorithm, m, 65536, least)
+            for algorithm, least in (("smi", 3), ("robust", 1))
+            for m in (2, 4, 8)
+        ),
+    ],
+)
+def test_against_numpy_mvdr_on_blocks(benchmark, algorithm, m, every, least):
+    """On one schedule, under a moving jammer. Each round starts with the quick first refreshes."""
+    array, x = workload(m, max(16 * every, 65536))
+    blocks = np.split(x.astype(np.complex64), len(x) // every)
+    beamformer = build(algorithm, array, None, "complex64", every)
 
     def ours():
-        beamformer = build(algorithm, array, None, "complex64")
+        beamformer.reset()
         for block in blocks:
             beamformer.process(block)
 
-    assert speedup(benchmark, ours, lambda: peers.numpy_mvdr(blocks, array.steering(10)), rounds=25) >= least
+    assert speedup(benchmark, ours, lambda: peers.numpy_mvdr(blocks, array.steering(10)), rounds=40) >= least
 
 
 @pytest.mark.parametrize("algorithm", ["full-rank-sg", "jio-rls", "smi"])

@@ -37,8 +37,8 @@ from cpython.ref cimport PyObject
 #    Without this, the signal's chance likeness to each interferer holds the SINR near N.
 
 # Errors, as a variance at each element. A calibrated array has ERROR, which is 14% rms, so smaller ones prove
-# nothing more. A measured vector has FINE, from the noise and drift of its measurement. A vector that is within
-# EXACT of the emitters' eigenvectors was simulated, or measured just now, and has no error to speak of.
+# nothing more. A measured vector has FINE, from the noise and drift of its measurement. A vector within EXACT
+# of the emitters' eigenvectors was simulated, or measured just now, and has no error to speak of.
 cdef double ERROR = 0.02, FINE = 0.002, EXACT = 5e-5
 # The σ² at which the odds halve: an echo 8 dB down, 15% errors, and a look 3° off on eight elements.
 # With geometry it is 1, for an echo as strong as the signal, since other directions can then be ruled out.
@@ -82,6 +82,7 @@ cdef class Beam(Arrays):
     cdef readonly Py_ssize_t rank  # j, or -1 for a signal with no eigenvalue
     cdef readonly double odds, error
     cdef bint measured
+    cdef bint sure  # A measured vector fits, and the geometry can add nothing.
     cdef Py_ssize_t lobes
     cdef Survey survey
     cdef Table window
@@ -142,7 +143,7 @@ cdef class Beam(Arrays):
             self.weigh_faint()
         else:
             self.weigh(point, keep)
-        if self.rank < 0 or point or not self.measured:
+        if not self.sure:
             self.use_directions()
         self.force_nulls()
         self.finish(weights, length)
@@ -219,7 +220,8 @@ cdef class Beam(Arrays):
                 self.rank, self.odds, point[0], held, rival = j, odds, n, error, 0
             else:
                 rival = max(rival, claim)
-        if self.rank < 0 or not (self.window.dimensions or self.measured):
+        self.sure = self.odds > 1
+        if self.rank < 0 or not (self.window.dimensions or self.sure):
             return 1
         return min(CAUTION * (rival + UNSEEN) / self.odds, 1)
 
@@ -293,27 +295,34 @@ cdef class Beam(Arrays):
     cdef void weigh(self, Py_ssize_t point, double keep) noexcept nogil:
         cdef Py_ssize_t i, j = self.rank, K = self.survey.count, m = self.survey.m, D = self.window.dimensions
         cdef const double *lam = self.survey.lam
-        cdef double load = 0, inside = 0, power = 0, outside, exact, overlap, unsure, leak, doubt, trust
+        cdef double load = 0, inside = 0, power = 0, outside, misfit, exact, overlap, unsure, leak, doubt, trust
         self.window.column(self.a, self.look, point)
         for i in range(D):
             self.z[i] = self.window.points[point * D + i]
-        if D and (point or not self.measured or self.track):
-            self.survey.descend(self.a, self.z, self.window, SPREAD)
+        if D and (self.track or not self.sure):
+            i = K
+            while self.track and SHADOW * lam[i - 1] < lam[j]:  # A moving signal's shadow fits all its path.
+                i -= 1
+            self.survey.descend(self.a, self.z, self.window, i, SPREAD)
         outside = self.survey.coordinates(self.c, self.a)
         for i in range(j + 1):
             inside += z_power(self.c[i])
             power += z_power(self.c[i]) / (lam[i] - 1)
         power = inside / power
         leak = m * (power + 1) / (self.survey.snapshots * power ** 2)
-        exact = 1 / (1 + (outside / (m - K) ** 2 / EXACT) ** 2)
-        overlap = CLOSE_OVERLAP if self.measured else OVERLAP + CLOSE_OVERLAP * exact
+        keep = min(keep + 1 / power ** 2, 1)  # A weak signal's eigenvector is bent by ripples in the noise.
+        misfit = self.window.t[K * self.window.pitch + point]  # Polishing can make it small by chance.
+        if self.survey.found and 2 * K <= m and not self.sure:  # A moving signal gives an unfit peak.
+            misfit = max(misfit, self.survey.residuals[self.survey.best[min(K, self.survey.found) - 1]])
+        exact = 1 / (1 + (misfit / (m - K) ** 2 / EXACT) ** 2)
+        overlap = CLOSE_OVERLAP if self.sure else OVERLAP + CLOSE_OVERLAP * exact
         # The few eigenvectors that show the error may show too little of it.
-        unsure = (1 - exact) * (FINE if self.measured else ERROR / (m - 1 - j) ** 2)
+        unsure = (1 - exact) * (FINE if self.sure else ERROR / (m - 1 - j) ** 2)
         for i in range(j + 1, K):
             self.owned[i] = 1 / ((1 - power / (lam[i] - 1)) ** 2 / overlap + 2.0 / m)
         self.error = max(self.fit_error(outside, leak) - leak, 0)
-        if not self.measured and not D:  # No directions will check the trust, so a plain diagonal load does.
-            load = 2 * CAUTION * (self.error + unsure) * lam[j]
+        if not self.sure and (not D or K == m - 1):  # No directions will check the trust, so a load does.
+            load = 2 * CAUTION * (self.error + ERROR * (1 - exact)) * lam[j]
         for i in range(K):
             doubt = self.error + leak * lam[i]
             trust = self.owned[i] / (self.owned[i] + doubt + unsure) if i > j else 1

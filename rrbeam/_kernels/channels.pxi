@@ -185,7 +185,9 @@ cdef class Channels(Arrays):
             level[i] = log(max(self.x[i], min(self.equal[i], 1) / UNEQUAL) * self.own[i])
         middle = self.median(level)
         for i in range(self.size):
-            level[i] = max(level[i] - middle, log(min(self.expected[i], 1) / UNEQUAL))
+            level[i] -= middle
+            if unsure or not guess:
+                level[i] = max(level[i], log(min(self.expected[i], 1) / UNEQUAL))
             level[i] = min(level[i], log(UNEQUAL)) if unsure else level[i]
             spread += level[i] ** 2 / self.m if self.scale[i] > 0 else 0
         # Averaging alone spreads the levels. Only what exceeds twice that is believed (James and Stein).

@@ -212,18 +212,13 @@ cdef class Survey(Channels):
     cdef bint alike(self, const cvec *a, const cvec *b) noexcept nogil:
         return z_power(dot(a, b, self.blocks)) > (ALIKE * self.m) ** 2
 
-    cdef bint known(self, const cvec *v) noexcept nogil:
-        cdef Py_ssize_t k
-        for k in range(self.found):
-            if self.alike(v, self.peaks + k * self.blocks):
-                return True
-        return False
-
     cdef void find_peaks(self) noexcept nogil:
-        """Descend from the deepest dips on the grid to K + 1 distinct peaks. Grating lobes count once."""
+        """Descend from the deepest dips on the grid to K + 1 peaks. Of two alike, the better stays."""
         cdef Py_ssize_t i, n, k, dips = 0, size = self.grid.size, dimensions = self.grid.dimensions
         cdef const double *t = self.grid.t + self.count * self.grid.pitch
         cdef cvec *v
+        cdef double[3] point
+        cdef double residual
         self.tails(self.grid, self.gains)
         for i in range(size):
             for n in range(self.around):
@@ -241,16 +236,20 @@ cdef class Survey(Channels):
             i, self.dips[k] = self.dips[k], self.dips[dips]
             v = self.peaks + self.found * self.blocks
             self.grid.column(v, self.gains, i)
-            if not self.known(v):
-                for n in range(dimensions):
-                    self.points[3 * self.found + n] = self.grid.points[i * dimensions + n]
-                self.descend(v, self.points + 3 * self.found, self.grid, 0)
-                self.residuals[self.found] = self.coordinates(self.c, v)
-                self.found += not self.known(v)
+            memcpy(point, self.grid.points + i * dimensions, dimensions * sizeof(double))
+            self.descend(v, point, self.grid, self.count, 0)
+            residual, k = self.coordinates(self.c, v), 0
+            while k < self.found and not self.alike(v, self.peaks + k * self.blocks):
+                k += 1
+            if k == self.found or residual < self.residuals[k]:
+                copy(self.peaks + k * self.blocks, v, self.blocks)
+                memcpy(self.points + 3 * k, point, dimensions * sizeof(double))
+                self.residuals[k] = residual
+                self.found += k == self.found
         order(self.best, self.residuals, self.found)
 
-    cdef void descend(self, cvec *v, double *z, Table table, double pull) noexcept nogil:
-        """Gauss-Newton steps that move v, and its point z, to the least t_K exp(pull ‖z‖²).
+    cdef void descend(self, cvec *v, double *z, Table table, Py_ssize_t n, double pull) noexcept nogil:
+        """Gauss-Newton steps that move v, and its point z, to the least tₙ exp(pull ‖z‖²).
 
         With a `pull`, z stays within ‖z‖ ≤ 1.
         """
@@ -268,7 +267,7 @@ cdef class Survey(Channels):
                 self.coordinates(C + d * self.size, X + d * blocks)
                 for e in range(d + 1):
                     factor = dot(X + d * blocks, X + e * blocks, blocks).re
-                    for i in range(self.count):
+                    for i in range(n):
                         factor -= z_mul(z_conj(C[d * self.size + i]), C[e * self.size + i]).re
                     H[d][e] = H[e][d] = factor
             factor = pull * max(H[D][D], 0)

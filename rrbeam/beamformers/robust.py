@@ -53,6 +53,7 @@ class Robust(BlockBeamformer):
         self._set_track(track)
         self._set_schedule(forgetting, update_every)
         self._place()
+        self._aim(self._beams)
         self._start()
 
     @property
@@ -143,18 +144,22 @@ class Robust(BlockBeamformer):
 
     def _start(self) -> None:
         super()._start()
-        self._estimator.beams = []
-        self._steer_beams(self._beams)
+        for beam in self._estimator.beams:
+            beam.buffers["drift"] = 0
+        self._refresh()
 
-    def _steer_beams(self, beams: tuple[Constraints, ...]) -> None:
+    def _aim(self, beams: tuple[Constraints, ...]) -> None:
         """A beam that keeps its constraints keeps the look that it has tracked to."""
-        if self._array is not self._options["array"]:
-            self._place()
         before = self._estimator.beams
         self._estimator.aim(beams, self._options["look_tolerance"], self.track)
         for old, new, was, now in zip(before, self._estimator.beams, self._beams, beams, strict=False):
             if was is now:
                 new.buffers["drift"] = old.buffers["drift"]
+
+    def _steer_beams(self, beams: tuple[Constraints, ...]) -> None:
+        if self._array is not self._options["array"]:
+            self._place()
+        self._aim(beams)
         self._refresh()
 
     def _refresh(self) -> None:

@@ -20,18 +20,19 @@ def command(
     json: JsonFlag = False,
 ) -> None:
     """Measure the sample rate that each algorithm sustains on one core of this machine."""
-    from ..analysis.throughput import UPDATE_EVERY, sustained_rate
+    from ..analysis.throughput import sustained_rate
+    from ..pipeline.schedule import refresh_interval
 
     elements = check.integer("--channels", channels, 2, check.MAX_ELEMENTS)
     if rank is not None:
         check.integer("--rank", rank, 1, elements)
     if sample_rate is not None:
         check.positive("--sample-rate", sample_rate)
-    results = []
+    results, every = [], min(refresh_interval(sample_rate), 2**60)
     with progress("measurements", 2 * len(ALGORITHMS)) as advance:
         for algorithm in ALGORITHMS:
             for precision, dtype in (("single", "complex64"), ("double", "complex128")):
-                rate, kernel = sustained_rate(algorithm, elements, rank, dtype)
+                rate, kernel = sustained_rate(algorithm, elements, rank, dtype, every)
                 results.append(
                     {
                         "algorithm": algorithm,
@@ -46,7 +47,7 @@ def command(
             {
                 "elements": elements,
                 "kernel": kernel_in_use(),
-                "update_every": UPDATE_EVERY,
+                "update_every": every,
                 "results": results,
             }
         )
@@ -61,10 +62,12 @@ def command(
                 "/".join(dict.fromkeys(str(r["kernel"]) for r in (single, double))),
             ]
         )
+    at = " at this rate" if sample_rate else " with no rate"
     print(f"Sustained sample rate at {elements} channels, on one core")
     print_rows(rows, "<>>")
     print(
-        f"robust and smi refresh every {UPDATE_EVERY:,} snapshots. Reading and writing samples costs extra."
+        f"robust and smi refresh every {every:,} snapshots, as in `rrbeam run`{at}.\n"
+        "Reading and writing samples costs extra."
     )
 
 

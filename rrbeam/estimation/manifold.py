@@ -6,8 +6,8 @@ import numpy as np
 
 from .._checks import Complex, Real
 
-#: Grid points in a beamwidth, on a line. Close emitters then get a peak each. A plane or a volume gets half
-#: as many along each axis, which still puts a point on every main lobe.
+#: Grid points in a beamwidth, on a line. Close emitters then get a peak each. A large plane or a volume
+#: gets half as many along each axis, which still puts a point on every main lobe.
 DENSITY = 8
 #: The most steering-vector entries in a grid, which bounds its memory. A larger one is made coarser.
 GRID_ENTRIES = 1 << 21
@@ -29,7 +29,7 @@ class Manifold:
         dimensions = len(self.axes)
         #: How many beamwidths there are in a unit of each cosine.
         self.aperture = np.maximum(np.ptp(self.phases, axis=0) / (2 * np.pi), 1)
-        sides = self.aperture * DENSITY / min(dimensions, 2)
+        sides = np.maximum(self.aperture * DENSITY / min(dimensions, 2), DENSITY * (dimensions < 3))
         sides *= min(1, (GRID_ENTRIES / len(positions) / np.prod(2 * sides)) ** (1 / dimensions))
         steps = 1 / np.ceil(sides)
 
@@ -48,7 +48,7 @@ class Manifold:
         )
         self.table = self.vectors(self.grid)
         #: How many directions give the same phases as any one does.
-        self.lobes = len(self.matches(self.table[:, len(self.grid) // 2], np.zeros(dimensions)))
+        self.lobes = len(self._tops(self.table[:, len(self.grid) // 2], 0.9))
 
     def vectors(self, points: Real) -> Complex:
         """A column for each row of `points`."""
@@ -73,14 +73,12 @@ class Manifold:
 
     def matches(self, vector: Complex, near: Real) -> Real:
         """The point whose plane wave is most like `vector`, and its grating lobes; the nearest first."""
-        height = np.append(abs(vector.conj() @ self.table), 0)
-        tops = (height[:-1] >= height[self.neighbours].max(axis=1)) & (height[:-1] >= height.max() / 2)
-        points = self.grid[tops]
-        inverse = np.linalg.pinv(self.phases * abs(vector)[:, None] ** 0.5)
-        for _ in range(4):  # Gauss-Newton on the phases that are left
+        points = self._tops(vector, 0.5)
+        weights = abs(vector)[:, None] ** 0.5
+        inverse = np.linalg.pinv(np.column_stack([self.phases, np.ones(len(vector))]) * weights)[:-1]
+        for _ in range(2):  # Gauss-Newton on the phases that are left
             left = vector[:, None] * self.vectors(points).conj()
-            turns = np.angle(left * left.sum(axis=0).conj()) * abs(vector)[:, None] ** 0.5
-            points = points + (inverse @ turns).T
+            points = points + (inverse @ (np.angle(left * left.sum(axis=0).conj()) * weights)).T
         lengths = np.linalg.norm(points, axis=1, keepdims=True)
         points /= np.maximum(lengths, 1 if len(self.axes) < 3 else 1e-9)
         fits = abs(vector.conj() @ self.vectors(points)) ** 2
@@ -88,3 +86,8 @@ class Manifold:
         points = points[np.linalg.norm(points - near, axis=1).argsort()]
         apart = abs((points[:, None] - points) * self.aperture).max(axis=2) > 1 / DENSITY
         return points[~np.tril(~apart, -1).any(axis=1)]
+
+    def _tops(self, vector: Complex, share: float) -> Real:
+        """The grid points at which the beam toward `vector` peaks, with at least `share` of its best gain."""
+        gain = np.append(abs(vector.conj() @ self.table), 0)
+        return self.grid[gain[:-1] >= np.maximum(gain[self.neighbours].max(axis=1), share * gain.max())]

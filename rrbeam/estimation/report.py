@@ -1,12 +1,16 @@
 """What a survey found, for people: the emitters, the faulty channels, and what the array cannot tell."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._checks import Complex, Real, decibels
 from .designing import Design
 from .manifold import Manifold
+
+if TYPE_CHECKING:
+    from .._kernels.design import Survey
 
 #: A peak with more than this share of its vector outside the emitters' eigenvectors is not an emitter.
 POOR_FIT = 0.75
@@ -77,11 +81,15 @@ class _Listing:
 
     def __init__(self, design: Design, covariance: Complex, snapshots: float, count: int | None) -> None:
         self._design, survey = design, design.survey
-        self._channels = _channels(*(survey.buffers[name] for name in ("fault", "twin", "scale")))
+        self._channels = _channels(survey)
         survey.read(covariance, snapshots, True, -1 if count is None else count)
         self._count, self._scale = survey.count, survey.buffers["scale"]
         self._size = np.count_nonzero(self._scale)
         self._excess = survey.buffers["lam"][: self._count] - 1
+        lower = np.tril(covariance.reshape(len(self._scale), -1) * np.outer(self._scale, self._scale))
+        lower *= survey.buffers["lam"][: self._size].sum() / (lower.trace().real or 1)
+        #: The covariance over its noise, with only that noise in a channel that is left out.
+        self._R = lower + np.tril(lower, -1).conj().T + np.diag(self._scale == 0)
         self._adjoint = survey.buffers["E"][: self._count].conj()
         #: The weakest eigenvalue may be an emitter's as well as the noise's.
         self.crowded = 0 < self._count == self._size - 1
@@ -100,7 +108,8 @@ class _Listing:
         if misfit > MISFIT_WARNING:
             warnings.append(
                 f"the array leaves {misfit:.0%} of the emitters' power unexplained, so their directions and "
-                "levels are rough: check its geometry and calibration, unless echoes are the cause"
+                "levels are rough: check its geometry and calibration, "
+                "unless the cause is echoes or a diffuse source"
             )
         if crowded and self.crowded:
             warnings.append(
@@ -125,42 +134,51 @@ class _Listing:
             signal = int(np.append(alike, 0.95 * self._size).argmax())
             points = np.vstack([points, wanted]) if signal == len(points) else points
         vectors = self._vectors(manifold, points)
-        dual = np.linalg.pinv(vectors, 1e-4) @ self._adjoint.conj().T
-        inside = self._adjoint @ vectors
-        explained = np.einsum("ik,ki->i", inside, dual).real @ self._excess
-        powers = np.minimum(abs(dual) ** 2 @ self._excess, self._most_power(abs(inside) ** 2))
+        dual, inside = np.linalg.pinv(vectors, 1e-4), self._adjoint @ vectors
+        explained = (inside.T * (dual @ self._adjoint.conj().T)).real.sum(axis=0) @ self._excess
+        powers = self._powers(vectors, dual, abs(inside) ** 2)
         found = []
         for index, (point, power) in enumerate(zip(points, powers, strict=True)):
-            lobes = manifold.matches(manifold.vectors(point), 0 * point if look is None else look)
+            lobes = manifold.matches(
+                manifold.vectors(point) * (self._scale > 0), 0 * point if look is None else look
+            )
             places = [manifold.angles(lobe, side) for side in (1, -1) for lobe in lobes]
             aliases = {(round(az, 1), round(el, 1)): (az, el) for az, el in places[::-1]}.values()
             others = tuple(sorted(set(aliases) - {places[0]}))
-            found.append(Sighting(*places[0], float(decibels(power)), index == signal, others))
+            if power > 0 or index == signal:
+                found.append(Sighting(*places[0], float(decibels(power)), index == signal, others))
         misfit = float(np.clip(1 - explained / self._excess.sum(), 0, 1))
         return sorted(found, key=lambda sighting: sighting.azimuth), misfit
 
-    def _most_power(self, shares: Real) -> Real:
-        """Capon's power for each column, on the eigenvectors down to the one that takes most of what is left.
+    def _powers(self, vectors: Complex, dual: Complex, shares: Real) -> Real:
+        """By least squares, which gives a weak emitter all that it shares with a strong one's misfit.
 
-        Least squares gives a weak emitter all that its vector happens to share with a strong one's misfit.
-        This bound has none of that.
+        Capon's power has none of that, so it is the bound. It would cancel an emitter with errors, so it is
+        taken on the eigenvectors down to the one that has most of what is left; or, under the noise, on all.
         """
+        powers = ((dual @ self._R - dual) * dual.conj()).real.sum(axis=1)
         dof = self._size - np.arange(self._count + 1)[:, None]
-        tails = (
-            self._size - np.vstack([np.zeros(shares.shape[1]), shares.cumsum(axis=0)]) + MISFIT_WARNING * dof
-        )
+        tails = self._size - np.vstack([0 * shares[0], shares.cumsum(axis=0)]) + MISFIT_WARNING * dof
         ranks = (dof[1:] * np.log(tails[1:] / tails[:-1])).argmin(axis=0)
-        shares = shares * (np.arange(self._count)[:, None] <= ranks)
-        return (shares.sum(axis=0) / self._size) ** 2 / (1 / np.maximum(self._excess, 1e-30) @ shares)
+        bounds = 1 / (
+            1 / np.maximum(self._excess, 1e-30) @ (shares * (np.arange(self._count)[:, None] <= ranks))
+        )
+        if (weak := powers * self._size < 1).any():
+            inverse = (vectors.conj() * (np.linalg.pinv(self._R, hermitian=True) @ vectors)).real.sum(axis=0)
+            free = max(1 - (self._size - 1) / self._design.survey.snapshots, 1e-9)
+            bounds[weak] = 1 / (free * inverse[weak]) - 1 / self._size
+        return np.minimum(powers, bounds)
 
 
-def _channels(faults: Real, twins: Real, scale: Real) -> dict[int, str]:
+def _channels(survey: "Survey") -> dict[int, str]:
     """The rest of a sentence that starts with each faulty channel's number."""
+    faults, twins, scale = (survey.buffers[name] for name in ("fault", "twin", "scale"))
     named, typical = {}, np.median(scale[scale > 0]) if scale.any() else 0
+    least = NOISE_DB + decibels(1 + 4 / np.sqrt(max(survey.snapshots - len(scale), 1)))  # and four sigmas
     for number, (fault, twin, own) in enumerate(zip(faults, twins, scale, strict=True)):
         if fault:
             words = ("is dead", "is deaf to what the others hear", f"is a duplicate of channel {twin:.0f}")
             named[number] = f"{words[int(fault) - 1]}, and is left out"
-        elif own and abs(more := 20 * np.log10(typical / own)) >= NOISE_DB:
+        elif own and abs(more := 20 * np.log10(typical / own)) >= least:
             named[number] = f"has {abs(more):.0f} dB {'more' if more > 0 else 'less'} noise than the others"
     return named

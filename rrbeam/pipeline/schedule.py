@@ -35,6 +35,11 @@ def in_snapshots(source: Source, options: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
+def refresh_interval(sample_rate: float | None) -> int:
+    """The snapshots between refreshes on an endless stream."""
+    return UPDATE_EVERY if sample_rate is None else max(round(sample_rate * REFRESH_SECONDS), 64)
+
+
 def block_schedule(source: Source, options: dict[str, Any]) -> dict[str, Any]:
     """Whichever is not given follows the source and the other. A recording gets some 64 refreshes or more."""
     forgetting, every = options.get("forgetting"), options.get("update_every")
@@ -48,7 +53,7 @@ def block_schedule(source: Source, options: dict[str, Any]) -> dict[str, Any]:
     if every is None:
         intervals = []
         if source.sample_rate is not None:
-            intervals.append(max(round(source.sample_rate * REFRESH_SECONDS), 64))
+            intervals.append(refresh_interval(source.sample_rate))
         if source.length is not None:
             intervals.append(min(max(source.length // 64, UPDATE_EVERY), 1 << 16))
         if intervals and (limit := memory or (options.get("track") and usual)):

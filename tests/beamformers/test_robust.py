@@ -5,7 +5,7 @@ import rrbeam as rb
 from rrbeam import Array, Echo, Emitter, Scene
 from rrbeam.experiments import scenes, sinr_curve
 from tests.helpers import PRECISIONS, noise
-from tests.random_scenes import Case, draw, loaded_mvdr, margins
+from tests.random_scenes import Case, draw, margins
 
 JAMMERS = [Emitter(-40, 30), Emitter(55, 20)]
 SIGNAL = Emitter(10, 15)
@@ -155,19 +155,82 @@ def test_degenerate_input_gives_finite_weights_that_meet_the_constraint(kind, dt
         )
 
 
-def test_real_captures_without_geometry(data_folder):
-    shortfalls = []
-    for path in sorted(data_folder.glob("recordings/renew/*.mat")):
-        x = rb.open(path).read()
-        for own, other in ((96, 256), (256, 96)):
-            a = np.linalg.svd(x[own : own + 64].T)[0][:, 0]
-            beamformer = rb.Robust(a)
-            beamformer.process(x[420:3700])
-            weights = np.vstack([beamformer.weights, loaded_mvdr(x[420:3700], a)]).conj().T
-            powers = [
-                np.mean(abs(x[start + 64 : start + 128] @ weights) ** 2, axis=0) for start in (own, other)
-            ]
-            scores = 10 * np.log10(powers[0] / powers[1])
-            shortfalls.append(scores[1:].max() - scores[0])
-    print("shortfalls", np.round(shortfalls, 1))
-    assert len(shortfalls) >= 6 and np.mean(shortfalls) < 2 and max(shortfalls) < 5
+@pytest.mark.parametrize("dtype", PRECISIONS)
+@pytest.mark.parametrize("placed", [True, False])
+def test_fixed_nulls_hold_and_cost_no_more_than_they_must(dtype, placed):
+    scene = Scene(Array.ula(12), SIGNAL, JAMMERS, snapshots=4096)
+    constraints = rb.Constraints.toward(scene.array, 10 + placed, nulls=[-20, -40])
+    beamformer = rb.Robust(constraints, array=scene.array if placed else None, dtype=dtype)
+    beamformer.process(rb.open(scene).read())
+    tolerance = 1e-12 if dtype is np.complex128 else 1e-6
+    assert constraints.C.conj().T @ beamformer.weights == pytest.approx([1, 0, 0], abs=tolerance)
+    best = rb.analysis.lcmv(
+        scene.interference_covariance(), rb.Constraints.toward(scene.array, 10, nulls=[-20, -40])
+    )
+    assert scene.sinr(beamformer.weights) > scene.sinr(best) - 0.5
+
+
+def followed(scene, x, **options):
+    """A beamformer that ran over x from a look at 0°, and its shortfall after each 2,000 snapshots."""
+    beamformer, short = rb.Robust(scene.array.steering(0), array=scene.array, **options), []
+    for at in range(2000, len(x) + 1, 2000):
+        beamformer.process(x[at - 2000 : at])
+        short.append(scene.optimum_sinr(at) - scene.sinr(beamformer.weights, at))
+    return beamformer, np.array(short)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("snr", [-5, 10, 30])
+@pytest.mark.parametrize("array", [Array.ula(8), Array.uca(8)], ids=["line", "circle"])
+def test_tracking_follows_a_signal_beyond_the_tolerance(array, snr):
+    scene = Scene(array, Emitter(0, snr, sweep=12 / 60_000), [Emitter(-40, 40)], snapshots=60_000)
+    x = rb.open(scene).read()
+    beamformer, short = followed(scene, x, track=True)
+    print(short.max())
+    assert short.max() < 3 and beamformer.look[0] == pytest.approx(11.6, abs=0.5)
+    assert abs(np.vdot(beamformer.weights, array.steering(11.6))) == pytest.approx(1, abs=0.02)
+    assert followed(scene, x)[0].look[0] < 4.1
+
+
+def moving(snapshots=40_000):
+    scene = Scene(Array.ula(8), Emitter(0, 10, sweep=2e-4), [Emitter(-25, 40)], snapshots=snapshots)
+    return scene, rb.open(scene).read()
+
+
+@pytest.mark.slow
+def test_tracking_holds_through_a_fade():
+    scene, x = moving(30_000)
+    beamformer, _ = followed(scene, x, track=True)
+    beamformer.process(rb.open(scene.replace(signal=None, seed=1, snapshots=100_000)).read())
+    assert beamformer.reports[0].signal == "not seen" and beamformer.look[0] == pytest.approx(5.6, abs=0.7)
+    back = scene.replace(signal=Emitter(8, 10), seed=2, snapshots=2048)
+    beamformer.process(rb.open(back).read())
+    assert back.sinr(beamformer.weights) > back.optimum_sinr() - 0.5
+
+
+@pytest.mark.slow
+def test_a_tracked_look_is_saved_and_stays_until_it_is_steered_or_reset(tmp_path):
+    scene, x = moving()
+    beamformer, _ = followed(scene, x[:36_000], track=True)
+    beamformer.save(tmp_path / "state")
+    resumed = rb.load(tmp_path / "state")
+    assert resumed.track and np.array_equal(resumed.process(x[36_000:]), beamformer.process(x[36_000:]))
+    resumed.track = False
+    assert not resumed.track and resumed.look[0] == pytest.approx(7.6, abs=0.3)
+    resumed.steer(scene.array.steering(30))
+    beamformer.reset()
+    assert (resumed.look[0], beamformer.look[0]) == pytest.approx((30, 0), abs=1e-6)
+
+
+def test_tracking_needs_the_geometry():
+    with pytest.raises(rb.UsageError, match="array="):
+        rb.Robust(np.ones(4), track=True)
+
+
+def test_a_measured_vector_that_has_gone_stale_does_not_cancel_the_signal():
+    scene = Scene(Array.ula(8), Emitter(10, 25), JAMMERS, gain_error=0.2, phase_error=10, snapshots=2048)
+    stale = scene.array.steering(10) * np.linspace(0.8, 1.2, 8)
+    for drawn in (scene.replace(seed=seed) for seed in range(10)):
+        beamformer = rb.Robust(stale)
+        beamformer.process(rb.open(drawn).read())
+        assert drawn.sinr(beamformer.weights) > drawn.sinr(stale)

@@ -24,3 +24,13 @@ def test_says_when_the_array_is_missing_or_wrong(rrbeam, tmp_path):
     assert "unexplained" in rrbeam("scan", path, "--array", "ula:8").err
     status, _, err = rrbeam("scan", path)
     assert status == 2 and "--array" in err
+
+
+def test_names_faulty_channels_and_aliases(rrbeam, tmp_path):
+    x = rb.open(rb.Scene(rb.Array.ula(6), rb.Emitter(20, 10))).read()
+    np.save(path := tmp_path / "x.npy", x * (np.arange(6) != 4))
+    _, out, err = rrbeam("scan", path, "--array", "ula:6")
+    assert "1 emitter in" in out and "20.0° could also be 160.0°" in out and "channel 4 is dead" in err
+    result = rrbeam("scan", path, "--array", "ula:6", "--json").json
+    assert list(result["channels"]) == ["4"]
+    assert result["emitters"][0]["aliases"] == [pytest.approx([160, 0], abs=0.1)]

@@ -21,14 +21,13 @@ def screen(R, N, expected, without):
     live = power > DEAF**2 * median(power) * expected
     if live.sum() + 1 >= N:
         return live * 1.0
-    if without != "deaf":
-        own, free = 1 / np.linalg.inv(R[np.ix_(live, live)]).diagonal().real, N - live.sum() + 1
-        hears = power[live] - own * N / free
-        heard = median(hears)
-        if DEAF * heard * free > median(own):
-            live[live] = (hears >= DEAF * heard * expected[live]) | (
-                power[live] >= median(power[live]) - heard / 2
-            )
+    own, free = 1 / np.linalg.inv(R[np.ix_(live, live)]).diagonal().real, N - live.sum() + 1
+    hears = power[live] - own * N / free
+    heard = median(hears)
+    if DEAF * heard * free > median(own):
+        live[live] = (hears >= DEAF * heard * expected[live]) | (
+            power[live] >= median(power[live]) - heard / 2
+        )
     P, m, scale = np.linalg.inv(R[np.ix_(live, live)]), live.sum(), live * 1.0
     d = P.diagonal().real
     G = abs(P) ** 2 / np.outer(d, d)
@@ -89,18 +88,19 @@ def find_peaks(E, manifold, gains, live):
     t, peaks = tails(E, table), []
     (dips,) = np.nonzero(t[-1] <= np.append(t[-1], np.inf)[manifold.neighbours].min(axis=1))
 
-    def new(v):
-        return all(abs(np.vdot(v, other)) < ALIKE * m for other in peaks)
+    def residual(v):
+        return tails(E, v[:, None])[-1, 0]
 
     for dip in dips[t[-1, dips].argsort()]:
-        if len(peaks) <= K and new(table[:, dip]):
+        if len(peaks) <= K:
             v = descend(E, table[:, dip], manifold.phases, live, manifold.grid[dip], 0)
-            peaks += [v] * new(v)
-    return sorted(peaks, key=lambda v: tails(E, v[:, None])[-1, 0]), t
+            k = [*(abs(np.vdot(v, other)) > ALIKE * m for other in peaks), True].index(True)
+            peaks[k : k + 1] = [min([*peaks[k : k + 1], v], key=residual)]
+    return sorted(peaks, key=residual), t
 
 
 def find_rank(t, grid, lam, prior, measured, lobes, m, without):
-    """The signal's rank j, or None; its place in the window; and `keep`."""
+    """The signal's rank j, or None; its place in the window; `keep`; and if a measured vector fits."""
     K = len(lam)
     dof = (m - 1 - np.arange(K))[:, None]
 
@@ -125,8 +125,9 @@ def find_rank(t, grid, lam, prior, measured, lobes, m, without):
             claim *= min(error[j] / error[i], 1) / (1 + min(lam[j] / SHADOW, UNEQUAL) / lam[i])
         j, rival = (i, 0) if j is None or claim > odds[j] else (j, max(rival, claim))
     if j is None:
-        return None, 0, 1
-    return j, at[j], min(CAUTION * (rival + UNSEEN) / odds[j], 1) if grid is not None or measured else 1
+        return None, 0, 1, False
+    sure = odds[j] > 1
+    return j, at[j], min(CAUTION * (rival + UNSEEN) / odds[j], 1) if grid is not None or sure else 1, sure
 
 
 def cancel(w, vectors, E, inside, rest, doubts):
@@ -150,15 +151,16 @@ def weigh_faint(R, N, lam, E, window, prior):
     return a, w, np.vdot(a, w).real / (N * lam)
 
 
-def weigh(a, N, lam, E, j, keep, measured, loaded, without):
+def weigh(a, N, lam, E, j, keep, misfit, sure, loaded, without):
     """The weights for a signal of rank j, and the variance of their errors."""
     (m, K), c, outside = E.shape, E.conj().T @ a, tails(E, a[:, None])[-1, 0]
     weaker = np.arange(K) > j
     power = 1 / np.average(1 / (lam - 1), weights=abs(c) ** 2 * ~weaker)
     q, leak = (lam - 1) / power, m * (power + 1) / (N * power**2)
-    exact = 0 if without == "exact" else 1 / (1 + (outside / (m - K) ** 2 / EXACT) ** 2)
-    overlap = CLOSE_OVERLAP if measured else OVERLAP + CLOSE_OVERLAP * exact
-    unsure = (1 - exact) * (FINE if measured else ERROR / (m - 1 - j) ** 2)
+    keep = min(keep + (without != "weak") / power**2, 1)
+    exact = 0 if without == "exact" else 1 / (1 + (misfit / (m - K) ** 2 / EXACT) ** 2)
+    overlap = CLOSE_OVERLAP if sure else OVERLAP + CLOSE_OVERLAP * exact
+    unsure = (1 - exact) * (FINE if sure else ERROR / (m - 1 - j) ** 2)
     owned, errors = 1 / ((1 - 1 / q) ** 2 / overlap + 2 / m), weaker * 1.0
     for _ in range(4):
         total = (outside + abs(c) ** 2 @ errors**2) / (m - K + errors.sum())
@@ -166,14 +168,14 @@ def weigh(a, N, lam, E, j, keep, measured, loaded, without):
     error = max(total - leak, 0)
     doubt = error + leak * lam
     trust = np.where(weaker & (without != "trust"), owned / (owned + doubt + unsure), 1)
-    load = 2 * CAUTION * (error + unsure) * lam[j] * (loaded and without != "load")
+    load = 2 * CAUTION * (error + ERROR * (1 - exact)) * lam[j] * (loaded and without != "load")
     gain = trust / (lam + load) + (1 - trust) * np.maximum(keep, leak * lam / doubt) / (lam[j] + load)
     rest = max(keep, leak / (leak + error)) / (lam[j] + load)
     return rest * a + E @ ((gain - rest) * c), trust * (doubt + unsure * weaker) / lam**2
 
 
 def design(R, N, aim, manifold=None, without=None):
-    """The weights for a covariance of N snapshots, with no doubled channel and no rounding error."""
+    """The weights for a covariance of N snapshots, with no tracking, doubled channel or rounding error."""
     scale = screen(R, N, abs(aim.steering) ** 2 / np.mean(abs(aim.steering) ** 2), without)
     live = scale > 0
     R = (R * np.outer(scale, scale))[np.ix_(live, live)]
@@ -186,19 +188,20 @@ def design(R, N, aim, manifold=None, without=None):
 
     window, prior = aim.table[live] * look[:, None], np.exp(-SPREAD * (aim.offsets**2).sum(axis=1))
     measured = aim.measured and without != "measured"
-    j, at, keep = find_rank(tails(E, window), grid, lam, prior, measured, aim.lobes, m, without)
-    as_given = j is not None and measured and not at
+    j, at, keep, sure = find_rank(tails(E, window), grid, lam, prior, measured, aim.lobes, m, without)
     if j is None or without == "rank":
         width = 1 if without == "faint" else None
         a, w, variance = weigh_faint(R, N, lam, E, window[:, :width], prior[:width])
     else:
         a = window[:, at]
-        if manifold is not None and not as_given and without != "polish":
+        if manifold is not None and not sure and without != "polish":
             a = descend(E, a, aim.slopes, live, aim.offsets[at], SPREAD)
-        loaded = manifold is None and not measured
-        w, variance = weigh(a, N, lam, E, j, keep * (without != "keep"), measured, loaded, without)
+        loaded = not sure and (manifold is None or m - 1 == K)
+        tested = peaks and m >= 2 * K and not sure
+        misfit = tails(E, np.column_stack([window[:, at], *peaks[:K][-1:] * bool(tested)]))[-1].max()
+        w, variance = weigh(a, N, lam, E, j, keep * (without != "keep"), misfit, sure, loaded, without)
 
-    if m - 1 > K and not as_given and without != "directions":
+    if m - 1 > K and not sure and without != "directions":
         others = [v for v in peaks if max(abs(np.vdot(v, a)), abs(np.vdot(v, look))) < ALIKE * m]
         others, doubts = others[: K - (j is not None)], []
         for v in others:
