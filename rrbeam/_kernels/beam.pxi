@@ -311,7 +311,7 @@ cdef class Beam(Arrays):
         power = inside / power
         leak = m * (power + 1) / (self.survey.snapshots * power ** 2)
         keep = min(keep + 1 / power ** 2, 1)  # A weak signal's eigenvector is bent by ripples in the noise.
-        misfit = self.window.t[K * self.window.pitch + point]  # Polishing can make it small by chance.
+        misfit = self.window.t[K * self.window.pitch + point]  # as it was before polishing
         if self.survey.found and 2 * K <= m and not self.sure:  # A moving signal gives an unfit peak.
             misfit = max(misfit, self.survey.residuals[self.survey.best[min(K, self.survey.found) - 1]])
         exact = 1 / (1 + (misfit / (m - K) ** 2 / EXACT) ** 2)
@@ -321,7 +321,7 @@ cdef class Beam(Arrays):
         for i in range(j + 1, K):
             self.owned[i] = 1 / ((1 - power / (lam[i] - 1)) ** 2 / overlap + 2.0 / m)
         self.error = max(self.fit_error(outside, leak) - leak, 0)
-        if not self.sure and (not D or K == m - 1):  # No directions will check the trust, so a load does.
+        if not self.sure and (not D or K == m - 1):  # No directions will check it, so a load does.
             load = 2 * CAUTION * (self.error + ERROR * (1 - exact)) * lam[j]
         for i in range(K):
             doubt = self.error + leak * lam[i]
