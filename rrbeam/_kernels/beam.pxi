@@ -295,7 +295,8 @@ cdef class Beam(Arrays):
     cdef void weigh(self, Py_ssize_t point, double keep) noexcept nogil:
         cdef Py_ssize_t i, j = self.rank, K = self.survey.count, m = self.survey.m, D = self.window.dimensions
         cdef const double *lam = self.survey.lam
-        cdef double load = 0, inside = 0, power = 0, outside, misfit, exact, overlap, unsure, leak, doubt, trust
+        cdef double load = 0, inside = 0, power = 0
+        cdef double outside, misfit, exact, overlap, unsure, leak, doubt, trust
         self.window.column(self.a, self.look, point)
         for i in range(D):
             self.z[i] = self.window.points[point * D + i]
