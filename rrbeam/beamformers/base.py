@@ -219,7 +219,7 @@ class Beamformer:
             if len(constraints.f) > 1 and not self._SEVERAL_CONSTRAINTS:
                 raise UsageError(
                     f"{type(self).__name__} takes one constraint, not {len(constraints.f)}: "
-                    "use Smi, FullRankRls, FullRankSg, JioRls or JioSg for several"
+                    "use Smi, FullRankRls, FullRankSg, JioRls or JioSg for several, or Robust for nulls"
                 )
             if not 1 / limit < abs(constraints._quiescent).max() < limit:
                 raise UsageError(
