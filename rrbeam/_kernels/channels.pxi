@@ -22,6 +22,7 @@ cdef enum:  # Faults, as estimation/report.py names them
 
 cdef class Channels(Arrays):
     cdef readonly double snapshots
+    cdef double rounding   # the most that rounding leaves between two copies of a channel
     cdef double precision  # R's rounding error, as a share of its largest eigenvalue
     cdef const cplx *lower  # the lower triangle of the covariance, by rows
     cdef double unit        # what brings its mean diagonal to 1
@@ -41,6 +42,7 @@ cdef class Channels(Arrays):
 
     def __cinit__(self, Py_ssize_t size, double precision, *_):
         self.precision, self.eigen, zeros = precision, Eigen(size), numpy.zeros(size)
+        self.rounding = 100 * precision
         self.expected = self.reals("expected", zeros + 1)
         self.fault, self.twin = self.reals("fault", zeros), self.reals("twin", zeros)
         self.scale = self.reals("scale", zeros)
@@ -105,10 +107,10 @@ cdef class Channels(Arrays):
         cdef Py_ssize_t i, j, k, others
         for i in range(self.size):
             for j in range(i):
-                if self.unlike(i, j) < 100 * self.precision and self.scale[i] > 0:
+                if self.unlike(i, j) < self.rounding and self.scale[i] > 0:
                     others = 0
                     for k in range(self.size):
-                        others += self.scale[k] > 0 and self.unlike(i, k) > 1000 * self.precision
+                        others += self.scale[k] > 0 and self.unlike(i, k) > 10 * self.rounding
                     if 2 * others > self.m - 2 and others and self.fault[j] != DEAD:
                         self.twin[i], self.twin[j] = j, i
                         if i != spared:
@@ -122,7 +124,7 @@ cdef class Channels(Arrays):
         cdef cvec *P = self.eigen.A
         self.load(P, 1)
         for i in range(size):  # Without a load, a singular R's inverse would be made of rounding error.
-            put(P + i * self.blocks, i, z_scale(at(P + i * self.blocks, i), 1 + 100 * self.precision))
+            put(P + i * self.blocks, i, z_scale(at(P + i * self.blocks, i), 1 + self.rounding))
         invert(P, self.eigen.work, size, self.blocks)
         for i in range(size):
             self.own[i] = 1 / (2 - at(P + i * self.blocks, i).re)

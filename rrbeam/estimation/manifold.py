@@ -47,7 +47,7 @@ class Manifold:
             [np.roll(index, shift, tuple(range(dimensions)))[real] for shift in shifts]
         )
         self.table = self.vectors(self.grid)
-        #: How many directions give the same phases as any one does.
+        #: How many directions give the same phases as any one does, less what the grid's step loses.
         self.lobes = len(self._tops(self.table[:, len(self.grid) // 2], 0.9))
 
     def vectors(self, points: Real) -> Complex:
@@ -73,7 +73,7 @@ class Manifold:
 
     def matches(self, vector: Complex, near: Real) -> Real:
         """The point whose plane wave is most like `vector`, and its grating lobes; the nearest first."""
-        points = self._tops(vector, 0.5)
+        points = self._tops(vector, 0.5)  # On a coarse grid, the best lobe may be sampled that far down.
         weights = abs(vector)[:, None] ** 0.5
         inverse = np.linalg.pinv(np.column_stack([self.phases, np.ones(len(vector))]) * weights)[:-1]
         for _ in range(2):  # Gauss-Newton on the phases that are left

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 #: A peak with more than this share of its vector outside the emitters' eigenvectors is not an emitter.
 POOR_FIT = 0.75
+#: A peak with |aᴴb| over this share of M is the signal's own. Otherwise the signal is listed as well.
+SAME = 0.95
 #: More misfit than this is beyond a calibrated array, whose errors of 15% give 0.02.
 MISFIT_WARNING = 0.05
 #: A channel is named when its noise is this far from the others'. Sound ones stay within about 1 dB.
@@ -129,9 +131,9 @@ class _Listing:
     ) -> tuple[list[Sighting], float]:
         """The emitters by azimuth, and the share of their power that their vectors leave unexplained."""
         points, signal = self._points, -1
-        if wanted is not None:  # It takes the place of the peak that is most like it, within half its power.
+        if wanted is not None:
             alike = abs(self._vectors(manifold, wanted[None])[:, 0].conj() @ self._vectors(manifold, points))
-            signal = int(np.append(alike, 0.95 * self._size).argmax())
+            signal = int(np.append(alike, SAME * self._size).argmax())
             points = np.vstack([points, wanted]) if signal == len(points) else points
         vectors = self._vectors(manifold, points)
         dual, inside = np.linalg.pinv(vectors, 1e-4), self._adjoint @ vectors

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import rrbeam as rb
 from rrbeam import Array, Emitter, Scene
@@ -117,3 +119,34 @@ def test_aliases_are_the_other_directions_with_the_same_phases(array, elevation,
             len(array)
         )
         assert np.hypot(alias[0] - 10, alias[1] - elevation) > 20
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@given(
+    m=st.integers(1, 9),
+    dimensions=st.integers(0, 3),
+    seed=st.integers(0, 999),
+    snapshots=st.sampled_from([0, 1, 3, 10, 300]),
+    hiss=st.sampled_from([0, 1e-5, 1]),
+    fault=st.sampled_from([None, "dead", "doubled", "huge", "alone"]),
+    tolerance=st.sampled_from([0, 4, 45]),
+    dtype=st.sampled_from(PRECISIONS),
+)
+def test_any_input_gives_finite_weights_and_reports(
+    m, dimensions, seed, snapshots, hiss, fault, tolerance, dtype
+):
+    array = Array(noise(seed, m, 3).real * (np.arange(3) < dimensions))
+    x = noise(seed, snapshots, seed % 4) @ array.steering(np.arange(seed % 4) * 50.0 + 9).T
+    x += hiss * noise(seed + 1, snapshots, m)
+    x[:, 0] = {"dead": 0, "doubled": x[:, -1], "huge": 1e6 * x[:, 0]}.get(fault, x[:, 0])
+    x[:, 1:] *= fault != "alone"
+    nulled = rb.Constraints(np.column_stack([array.steering(10), noise(seed, m)])[:, :m], [1, 0][:m])
+    beamformer = rb.Robust(
+        [nulled, noise(seed + 2, m)], array=array, look_tolerance=tolerance, track=seed % 2 == 0, dtype=dtype
+    )
+    assert np.isfinite(beamformer.process(x)).all() and np.isfinite(beamformer.weights).all()
+    for report in beamformer.reports:
+        numbers = [report.misfit, *(report.look or ())]
+        numbers += [number for one in report.emitters for number in (one.azimuth, one.elevation, one.snr_db)]
+        assert np.isfinite(numbers).all() and 0 <= report.misfit <= 1
