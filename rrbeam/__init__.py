@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         MswfSg,
         Robust,
         Smi,
+        Wideband,
     )
     from .beamformers.state import load
     from .calibration import Calibration
@@ -69,6 +70,7 @@ __all__ = [
     "Smi",
     "Source",
     "UsageError",
+    "Wideband",
     "__version__",
     "analysis",
     "experiments",

@@ -43,6 +43,20 @@ def positive(name: str, value: object, high: float = math.inf) -> float:
     return number(name, value, 0, high, above=True)
 
 
+def band(value: Any, rate: float, unit: str, narrowest: float) -> tuple[float, float]:
+    """An offset and a width within ±`rate` / 2. The width is at least `narrowest` times the rate."""
+    if not isinstance(value, list | tuple | np.ndarray) or np.shape(np.array(value, object)) != (2,):
+        raise UsageError(f"band must be an offset from the carrier and a width, in {unit}, not {value!r}")
+    offset = number(f"the band's offset ({unit})", value[0])
+    width = number(f"the band's width ({unit})", value[1], narrowest * rate)
+    if abs(offset) + width / 2 > rate / 2 * (1 + 1e-9):
+        raise UsageError(
+            f"the band from {offset - width / 2:,.10g} to {offset + width / 2:,.10g} is not within the "
+            f"±{rate / 2:,.10g} {unit} that are sampled: give its offset from the carrier, then its width"
+        )
+    return offset, width
+
+
 def choice(name: str, value: object, choices: Collection[str]) -> str:
     if isinstance(value, str) and value.lower() in choices:
         return value.lower()

@@ -13,25 +13,33 @@ from . import _checks as check
 from ._checks import Complex, Real, decibels
 from .array import Array
 from .errors import UsageError
+from .scene_spectrum import POINTS, Spectrum
 
 WAVEFORMS = ("gaussian", "bpsk", "qpsk", "tone")
 LEVEL_LIMIT_DB = 300
+#: The least width of a band that the renderer's filters resolve, in cycles a snapshot.
+NARROWEST = 0.005
 
 
 @dataclass(frozen=True)
 class Echo:
-    """A coherent copy of an emitter from another direction. `phase` is in degrees."""
+    """A coherent copy of an emitter from another direction. `phase` is in degrees, at the carrier.
+
+    It arrives `delay` snapshots after the direct path.
+    """
 
     azimuth: float
     gain_db: float = 0.0
     _: KW_ONLY
     phase: float = 0.0
     elevation: float = 0.0
+    delay: float = 0.0
 
     def __post_init__(self) -> None:
         check.number("azimuth", self.azimuth, -360, 360)
         check.number("gain_db", self.gain_db, -LEVEL_LIMIT_DB, LEVEL_LIMIT_DB)
         check.number("phase", self.phase)
+        check.number("delay (snapshots)", self.delay, 0, 256)
         check.number("elevation", self.elevation, -90, 90)
 
 
@@ -42,6 +50,7 @@ class Emitter:
     `spread_db` makes that power log-normal, drawn once for each seed. It sends in snapshots
     `start` up to `stop`, and moves by `sweep` degrees of azimuth a snapshot, counted from `start`.
     A tone turns by `frequency` cycles a snapshot; left out, that is drawn from the seed.
+    `band` is (offset, width) in cycles a snapshot, and puts all the power there.
     """
 
     azimuth: float
@@ -55,6 +64,7 @@ class Emitter:
     stop: int | None = None
     sweep: float = 0.0
     echoes: Sequence[Echo] = ()
+    band: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         check.number("azimuth", self.azimuth, -360, 360)
@@ -70,6 +80,10 @@ class Emitter:
             check.number("frequency (cycles a snapshot)", self.frequency, -0.5, 0.5)
             if self.waveform != "tone":
                 raise UsageError("frequency is for a tone: set waveform to 'tone', or leave frequency out")
+        if self.band is not None:
+            if self.waveform == "tone":
+                raise UsageError("a tone has no band: give it a frequency")
+            object.__setattr__(self, "band", check.band(self.band, 1, "cycles a snapshot", NARROWEST))
         object.__setattr__(self, "echoes", _tuple_of("echoes", self.echoes, Echo))
 
     def active(self, at: Any) -> Any:
@@ -91,6 +105,10 @@ class Scene:
     With `adc_bits`, I and Q are rounded and clipped at ±`full_scale`, by default six standard
     deviations of everything together. The true covariance then counts the rounding as white noise
     and leaves clipping out. `snapshots=None` never ends.
+
+    Every channel but the first is late by a normal `skew`, in snapshots, and each one's gain varies across
+    the band by `ripple` (a fraction, rms). With `squint`, each frequency meets the array at its own
+    wavelength, which needs `sample_rate` and the carrier `frequency` in Hz.
     """
 
     array: Array
@@ -108,6 +126,10 @@ class Scene:
     adc_bits: int | None = None
     full_scale: float | None = None
     sample_rate: float | None = None
+    frequency: float | None = None
+    skew: float = 0.0
+    ripple: float = 0.0
+    squint: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.array, Array):
@@ -133,6 +155,16 @@ class Scene:
                 raise UsageError("full_scale is for an ADC: set adc_bits too, or leave full_scale out")
         if self.sample_rate is not None:
             check.positive("sample_rate", self.sample_rate)
+        if self.frequency is not None:
+            check.positive("frequency", self.frequency)
+        check.number("skew (snapshots)", self.skew, 0, 32)
+        check.number("ripple", self.ripple, 0, 0.5)
+        if not isinstance(self.squint, bool):
+            raise UsageError(f"squint must be true or false, not {self.squint!r}")
+        if self.squint and not 0 < (self.sample_rate or 0) <= 2 * (self.frequency or 0):
+            raise UsageError("squint needs sample_rate, and a frequency of at least half that: set both")
+        if abs(self.array.positions).max() * self._bandwidth > 128:
+            raise UsageError("squint is for arrays within 128 snapshots of travel: lower sample_rate")
 
     def replace(self, **changes: Any) -> "Scene":
         """A copy with some fields changed, such as `seed=`."""
@@ -145,30 +177,50 @@ class Scene:
 
     def covariance(self, at: int = 0) -> Complex:
         """The true covariance of snapshot `at`."""
+        if self._wideband:
+            return Spectrum(self, at).covariance(signal=True)
         wanted = self._signal_vector(at)
         return self.interference_covariance(at) + np.outer(wanted, wanted.conj())
 
     def interference_covariance(self, at: int = 0) -> Complex:
         """The true covariance of snapshot `at` without the wanted signal."""
+        if self._wideband:
+            return Spectrum(self, at).covariance(signal=False)
         others = self._interferer_vectors(at)
         return others @ others.conj().T + np.diag(self._noise_powers)
 
-    def sinr(self, weights: ArrayLike, at: int = 0) -> Any:
-        """Output SINR in dB at snapshot `at`, for weights of shape (M,) or a stack (..., M)."""
+    def sinr(self, weights: "ArrayLike | Any", at: int = 0) -> Any:
+        """Output SINR in dB at snapshot `at`, for weights of shape (M,), a stack (..., M), or a Wideband.
+
+        Whatever of the signal is not a scaled and delayed copy of it counts as interference.
+        """
+        if hasattr(weights, "_response"):
+            spectrum = Spectrum(self, at)
+            sinrs = [spectrum.sinr(beam) for beam in weights._response(POINTS)]
+            return sinrs[0] if len(sinrs) == 1 else np.array(sinrs)
         w = check.finite_array("weights", weights, complex).conj()
         if w.shape[-1:] != (len(self.array),):
             raise UsageError(f"weights must have shape (..., {len(self.array)}), not {w.shape}")
+        if self._wideband:
+            return np.apply_along_axis(Spectrum(self, at).sinr, -1, w.conj())[()]
         rest = (abs(w @ self._interferer_vectors(at)) ** 2).sum(-1)
         rest = rest + abs(w) ** 2 @ self._noise_powers
         return decibels(abs(w @ self._signal_vector(at)) ** 2 / np.maximum(rest, np.finfo(float).tiny))
 
     def input_sinr(self, at: int = 0) -> float:
         """SINR in dB at one element, averaged over the array."""
+        if self._wideband:
+            return Spectrum(self, at).input_sinr()
         rest = np.trace(self.interference_covariance(at)).real
         return float(decibels(np.linalg.norm(self._signal_vector(at)) ** 2 / rest))
 
     def optimum_sinr(self, at: int = 0) -> float:
-        """The highest SINR in dB that any weights reach at snapshot `at`."""
+        """The highest SINR in dB that any weights reach at snapshot `at`.
+
+        In a scene that varies across the band, it is that of the best filter with no distortion.
+        """
+        if self._wideband:
+            return Spectrum(self, at).optimum()
         # The SVD keeps the noise floor exact under interferers that would swamp it in a solve.
         whiten = self._noise_powers[:, None] ** -0.5
         basis, strength, _ = np.linalg.svd(whiten * self._interferer_vectors(at))
@@ -182,6 +234,21 @@ class Scene:
 
     def _emitter_rng(self, index: int, purpose: int) -> "np.random.Generator":
         return self._rng(2, index + (self.signal is None), purpose)
+
+    @property
+    def _bandwidth(self) -> float:
+        """The sample rate over the carrier, or 0 without squint."""
+        return (self.sample_rate or 0) / (self.frequency or 1) * self.squint
+
+    @cached_property
+    def _wideband(self) -> bool:
+        varied = any(one.band or any(echo.delay for echo in one.echoes) for one in self.emitters)
+        return bool(varied or self.skew or self.ripple or self.squint)
+
+    def _tone(self, index: int) -> float:
+        """A tone's cycles a snapshot."""
+        given = self.emitters[index].frequency
+        return self._emitter_rng(index, 1).uniform(-0.5, 0.5, 2)[1] if given is None else given
 
     @cached_property
     def _element_gains(self) -> Complex:
@@ -237,6 +304,10 @@ class Scene:
         for echo in emitter.echoes:
             gain = 10 ** (echo.gain_db / 20) * np.exp(1j * np.radians(echo.phase))
             total = total + gain * self.array.steering(echo.azimuth, echo.elevation)
+        return self._received(index, total)
+
+    def _received(self, index: int, total: Complex) -> Complex:
+        """An emitter's waves at the elements, (..., M), as the channels give them."""
         total = total @ self._coupling if self.coupling else total
         return total * self._element_gains * self._amplitudes[index]
 

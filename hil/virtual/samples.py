@@ -11,6 +11,7 @@ import rrbeam as rb
 
 #: A still scene is rendered once, this long, and repeats. A prime, so that no two blocks are alike.
 LOOP_SNAPSHOTS = 100_003
+FADE_SNAPSHOTS = 2048
 
 Words = NDArray[np.int16]
 
@@ -25,6 +26,8 @@ class Air:
 
     def __init__(self, scene: rb.Scene) -> None:
         self.still = not any(e.sweep or e.start or e.stop for e in scene.emitters)
+        # A filtered scene would splash across the band where the loop jumps, so there it fades.
+        self._fade = FADE_SNAPSHOTS if scene._wideband else 0
         self._source = rb.open(scene.replace(snapshots=None))
 
     def read(self, count: int) -> NDArray[np.complex64]:
@@ -32,7 +35,10 @@ class Air:
 
     @functools.cached_property
     def loop(self) -> NDArray[np.complex64]:
-        return self.read(LOOP_SNAPSHOTS)
+        loop, more = self.read(LOOP_SNAPSHOTS), self.read(self._fade)
+        angle = np.linspace(0, np.pi / 2, self._fade)[:, None]
+        loop[: self._fade] = np.sin(angle) * loop[: self._fade] + np.cos(angle) * more
+        return loop
 
 
 @dataclass

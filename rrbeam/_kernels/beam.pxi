@@ -35,6 +35,10 @@ from cpython.ref cimport PyObject
 # 3. Directions. The gain toward each of the other peaks should be zero, as far as that peak fits the array.
 #    That measures the error in w, whose variance is trust doubt / λᵢ², and a Kalman update removes it.
 #    Without this, the signal's chance likeness to each interferer holds the SINR near N.
+#
+# 4. Subbands. They share the array and the signal, so they pool its σ² and its direction. Alone, some one of
+#    many would take a mixture of interferers for a signal with large errors. And each would have its own gain
+#    on a signal that is off the look, which is distortion.
 
 # Errors, as a variance at each element. A calibrated array has ERROR, which is 14% rms, so smaller ones prove
 # nothing more. A measured vector has FINE, from the noise and drift of its measurement. A vector within EXACT
@@ -43,6 +47,12 @@ cdef double ERROR = 0.02, FINE = 0.002, EXACT = 5e-5
 # The σ² at which the odds halve: an echo 8 dB down, 15% errors, and a look 3° off on eight elements.
 # With geometry it is 1, for an echo as strong as the signal, since other directions can then be ruled out.
 cdef double WORST = 1 / 3.0
+# In one subband, as at the edge of a skewed band, σ² may be this many times the geometric mean.
+cdef double UNUSUAL = 16
+# Votes count as if this share of the subbands had voted for what was given, so that one stray moves little.
+cdef double DOUBTERS = 0.005
+# A look that they find within this share of the tolerance is left as it was given.
+cdef double NEAR = 0.15
 # A measured vector that fits within ERROR is this many times as likely to be right as one that does not.
 cdef double MEASURED = 100
 # What chance gives less than once in this many tries is believed. As a squared error, it is four sigmas.
@@ -79,6 +89,7 @@ cdef class Beam(Arrays):
     """
 
     cdef public bint track
+    cdef public bint pooled  # It is one of many subbands, whose `votes` are averaged after each refresh.
     cdef readonly Py_ssize_t rank  # j, or -1 for a signal with no eigenvalue
     cdef readonly double odds, error
     cdef bint measured
@@ -92,6 +103,9 @@ cdef class Beam(Arrays):
     cdef double *axes
     cdef double *drift
     cdef double *z
+    cdef double *votes  # 1, log σ² and z, or zeros if the signal is not seen
+    cdef double usual   # σ² in the other subbands, or 1
+    cdef double[3] bias  # their z
     cdef cvec *given
     cdef cvec *quiescent
     cdef cvec *nulls
@@ -114,6 +128,7 @@ cdef class Beam(Arrays):
         self.prior = self.reals("prior", numpy.exp(-SPREAD * (aim.offsets**2).sum(axis=1)))
         self.centre, self.axes = self.reals("centre", aim.centre), self.reals("axes", aim.axes)
         self.drift, self.z = self.reals("drift", 0 * aim.centre), self.reals("z", 0 * aim.centre)
+        self.votes = self.reals("votes", numpy.zeros(2 + dimensions))
         self.given = self.rows("given", numpy.vstack([aim.steering, aim.quiescent, aim.nulls]))
         self.quiescent, self.nulls = self.given + self.blocks, self.given + 2 * self.blocks
         self.null_count = len(aim.nulls)
@@ -132,6 +147,7 @@ cdef class Beam(Arrays):
     cdef void design(self, cplx *weights, bint follow) noexcept nogil:
         cdef Py_ssize_t i, point = 0
         cdef double keep, length
+        cdef bint seen
         if not self.survey.m:
             self.rank, self.error = -1, 0
             self.rest(weights)
@@ -147,27 +163,55 @@ cdef class Beam(Arrays):
             self.use_directions()
         self.force_nulls()
         self.finish(weights, length)
-        if follow and self.track and self.rank >= 0 and self.odds > CAUTION * UNSEEN:
-            self.follow()
+        seen = self.rank >= 0 and self.odds > CAUTION * UNSEEN
+        for i in range(0 if follow and self.track else self.window.dimensions):
+            self.z[i] += self.bias[i]
+        if follow and self.pooled:
+            self.vote(point, seen and self.survey.snapshots > self.survey.m)
+        if follow and self.track and (seen or self.pooled):
+            self.follow(&self.bias[0] if self.pooled else self.z)
+
+    cdef void vote(self, Py_ssize_t point, bint seen) noexcept nogil:
+        cdef Py_ssize_t d, D = self.window.dimensions, j = self.rank
+        cdef double error, length = 0
+        memset(self.votes, 0, (2 + D) * sizeof(double))
+        if seen:
+            error = self.window.t[(j + 1) * self.window.pitch + point] / (self.survey.m - 1 - j)
+            self.votes[0], self.votes[1] = 1, log(max(error, 0) + EXACT)
+            for d in range(D):
+                length += self.z[d] ** 2
+            for d in range(D):
+                self.votes[2 + d] = self.z[d] / sqrt(max(length, 1))
 
     cdef double aim(self) noexcept nogil:
-        """Set `look`, and return what it was divided by."""
-        cdef Py_ssize_t i
-        cdef double angle
+        """Set `look`, `usual` and `bias`, and return what `look` was divided by."""
+        cdef Py_ssize_t i, d, D = self.window.dimensions
+        cdef double angle, length = 0, voters = self.votes[0] + DOUBTERS
+        cdef double[3] moved
+        self.usual = exp(self.votes[1] / voters)
+        for d in range(D):
+            self.bias[d] = self.votes[2 + d] / voters
+            length += self.bias[d] ** 2
+        for d in range(0 if self.track else D):
+            self.bias[d] *= 1 - NEAR ** 2 / max(length, NEAR ** 2)
+        for d in range(D):
+            moved[d] = self.drift[d]
+            for i in range(D):
+                moved[d] += self.axes[d * D + i] * self.bias[i]
         copy(self.look, self.given, self.blocks)
-        if self.window.dimensions and self.survey.angles(self.v, self.survey.grid, self.drift) > 0:
+        if D and self.survey.angles(self.v, self.survey.grid, moved) > 0:
             for i in range(self.size):
                 angle = at(self.v, i).im
                 put(self.look, i, z_mul(at(self.look, i), z_make(cos(angle), sin(angle))))
         return self.survey.prepare(self.look, self.look)
 
-    cdef void follow(self) noexcept nogil:
-        """Centre the window on the signal, within the directions that exist."""
+    cdef void follow(self, const double *z) noexcept nogil:
+        """Centre the window on z, within the directions that exist."""
         cdef Py_ssize_t d, e, D = self.window.dimensions
         cdef double length = 0
         for d in range(D):
             for e in range(D):
-                self.drift[d] += self.axes[d * D + e] * self.z[e]
+                self.drift[d] += self.axes[d * D + e] * z[e]
             length += (self.centre[d] + self.drift[d]) ** 2
         if length > 1 or D == 3:
             for d in range(D):
@@ -180,6 +224,7 @@ cdef class Beam(Arrays):
         cdef const double *elsewhere
         cdef double here, error, odds, best = 0, least = 1, chance = CHANCE * (m - 1)
         cdef bint placed = self.window.dimensions > 0
+        cdef double worst = min(1 if placed else WORST, FINE + UNUSUAL * self.usual)
         if placed:
             elsewhere = self.survey.grid.t + j * self.survey.grid.pitch
             for n in range(self.survey.grid.size):
@@ -189,7 +234,7 @@ cdef class Beam(Arrays):
         for n in range(self.window.size):
             here, error = share(t + n, pitch, dof, ERROR), t[pitch + n] / dof
             odds = self.prior[n] / (1 + chance * raised(here, dof))
-            odds /= 1 + raised(error if placed else error / WORST, 4)
+            odds /= 1 + raised(error / worst, 4)
             if placed:  # Errors are seldom independent, so two degrees of freedom are all that count here.
                 odds *= raised(least / here, min(dof, 2))
             if self.measured and not n:
@@ -295,7 +340,7 @@ cdef class Beam(Arrays):
     cdef void weigh(self, Py_ssize_t point, double keep) noexcept nogil:
         cdef Py_ssize_t i, j = self.rank, K = self.survey.count, m = self.survey.m, D = self.window.dimensions
         cdef const double *lam = self.survey.lam
-        cdef double load = 0, inside = 0, power = 0
+        cdef double load = 0, inside = 0, power = 0, allowed = min(ERROR, UNUSUAL * self.usual)
         cdef double outside, misfit, exact, overlap, unsure, leak, doubt, trust
         self.window.column(self.a, self.look, point)
         for i in range(D):
@@ -318,12 +363,12 @@ cdef class Beam(Arrays):
         exact = 1 / (1 + (misfit / (m - K) ** 2 / EXACT) ** 2)
         overlap = CLOSE_OVERLAP if self.sure else OVERLAP + CLOSE_OVERLAP * exact
         # The few eigenvectors that show the error may show too little of it.
-        unsure = (1 - exact) * (FINE if self.sure else ERROR / (m - 1 - j) ** 2)
+        unsure = (1 - exact) * (FINE if self.sure else allowed / (m - 1 - j) ** 2)
         for i in range(j + 1, K):
             self.owned[i] = 1 / ((1 - power / (lam[i] - 1)) ** 2 / overlap + 2.0 / m)
         self.error = max(self.fit_error(outside, leak) - leak, 0)
         if not self.sure and (not D or K == m - 1):  # No directions will check it, so a load does.
-            load = 2 * CAUTION * (self.error + ERROR * (1 - exact)) * lam[j]
+            load = 2 * CAUTION * (self.error + allowed * (1 - exact)) * lam[j]
         for i in range(K):
             doubt = self.error + leak * lam[i]
             trust = self.owned[i] / (self.owned[i] + doubt + unsure) if i > j else 1

@@ -271,27 +271,42 @@ cdef class Designed(Block):
 
 
 cdef class Smi(Block):
-    """Solves (R + loading · tr(R)/M · I) w ∝ a without pausing, where that beats a call to LAPACK."""
+    """Solves LCMV on R + loading · tr(R)/M · I without pausing, where that beats a call to LAPACK."""
 
     cdef public double loading
-    cdef public bint solves  # False leaves it all to Python, as for several constraints
-    cdef double complex *a   # a row for each beam
+    cdef public bint solves  # For state files, as is the buffer "a": whether each beam has one constraint.
+    cdef object kept
+    cdef double complex *C   # a row for each constraint of each beam: a unit vector, then its gain f
+    cdef Py_ssize_t *counts  # of each beam's rows
     cdef double complex *L
+    cdef double complex *U
     cdef double complex *z
 
     def __cinit__(self, Py_ssize_t m, *_):
-        self.a = <double complex *>self.numbers("a", "double complex", self.beams * m)
+        self.numbers("a", "double complex", self.beams * m)
         self.z = <double complex *>self.scratch(m * sizeof(double complex))
         self.L = <double complex *>self.scratch(min(m, SOLVE_LIMIT) ** 2 * sizeof(double complex))
+        self.U = <double complex *>self.scratch(min(m, SOLVE_LIMIT) ** 2 * sizeof(double complex))
+        self.counts = <Py_ssize_t *>self.scratch(self.beams * sizeof(Py_ssize_t))
+
+    def constrain(self, beams):
+        """Each beam's rows of C, whose vectors are orthonormal."""
+        if len(beams) != self.beams or not all(len(rows) < rows.shape[1] == self.m + 1 for rows in beams):
+            raise ValueError("the constraints are for other beams")
+        self.kept = numpy.ascontiguousarray(numpy.vstack(beams), complex)
+        self.C = <double complex *><size_t>self.kept.ctypes.data
+        for b, rows in enumerate(beams):
+            self.counts[b] = len(rows)
 
     cdef bint refresh(self) noexcept nogil:
-        cdef Py_ssize_t b
+        cdef Py_ssize_t b, row = 0
         Block.refresh(self)
-        if not self.solves or self.m > SOLVE_LIMIT or not self.factor():
+        if not self.C or self.m > SOLVE_LIMIT or not self.factor():
             return False
         for b in range(self.beams):
-            if not self.solve(self.a + b * self.m, self.w + b * self.m):
+            if not self.solve(self.C + row * (self.m + 1), self.counts[b], self.w + b * self.m):
                 return False
+            row += self.counts[b]
         return True
 
     cdef bint factor(self) noexcept nogil:
@@ -315,30 +330,59 @@ cdef class Smi(Block):
             L[i * m + i] = 1 / sqrt(total.real + self.loading * power)
         return True
 
-    cdef bint solve(self, const double complex *a, cplx *w) noexcept nogil:
-        cdef Py_ssize_t i, k, m = self.m
+    cdef bint solve(self, const double complex *C, Py_ssize_t count, cplx *w) noexcept nogil:
+        """With U = L⁻¹C, w = L⁻ᴴz for the shortest z with Uᴴz = f. Gram-Schmidt meets one row at a time."""
+        cdef Py_ssize_t c, i, k, m = self.m
         cdef const double complex *L = self.L
         cdef double complex *z = self.z
-        cdef double complex total, response = 0
-        cdef double power
-        for i in range(m):  # z = L⁻¹a
-            total = a[i]
-            for k in range(i):
-                total = total - L[i * m + k] * z[k]
-            z[i] = total * L[i * m + i]
-        for i in range(m - 1, -1, -1):  # z = R⁻¹a
+        cdef double complex *u
+        cdef double complex total, short
+        cdef double length
+        memset(z, 0, m * sizeof(double complex))
+        for c in range(count):
+            u = self.U + c * m
+            for i in range(m):
+                total = C[c * (m + 1) + i]
+                for k in range(i):
+                    total = total - L[i * m + k] * u[k]
+                u[i] = total * L[i * m + i].real
+            short = C[c * (m + 1) + m] - inner(u, z, m)
+            for k in range(c):
+                add_scaled(u, -inner(self.U + k * m, u, m), self.U + k * m, m)
+            length = sqrt(inner(u, u, m).real)
+            if not 1e-140 < length < 1e140:
+                return False
+            for i in range(m):
+                u[i] = u[i] * (1 / length)
+            add_scaled(z, short * (1 / length), u, m)
+        for i in range(m - 1, -1, -1):
             total = z[i]
             for k in range(i + 1, m):
                 total = total - L[k * m + i].conjugate() * z[k]
-            z[i] = total * L[i * m + i]
-            response = response + a[i].conjugate() * z[i]
-        power = response.real * response.real + response.imag * response.imag
-        if not 1e-280 < power < 1e280:
-            return False
+            z[i] = total * L[i * m + i].real
+        for c in range(count):  # This takes the rounding error out of the constraints.
+            add_scaled(z, C[c * (m + 1) + m] - inner(C + c * (m + 1), z, m), C + c * (m + 1), m)
         for i in range(m):
-            total = z[i] * response.conjugate()
-            w[i] = z_make(total.real / power, total.imag / power)
+            w[i] = z_make(z[i].real, z[i].imag)
         return True
+
+
+cdef inline double complex inner(
+    const double complex *a, const double complex *b, Py_ssize_t m
+) noexcept nogil:
+    cdef double complex total = 0
+    cdef Py_ssize_t i
+    for i in range(m):
+        total = total + a[i].conjugate() * b[i]
+    return total
+
+
+cdef inline void add_scaled(
+    double complex *out, double complex factor, const double complex *v, Py_ssize_t m
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(m):
+        out[i] = out[i] + factor * v[i]
 
 
 cdef inline void apply_and_taper(

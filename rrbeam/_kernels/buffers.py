@@ -60,6 +60,15 @@ class Buffers:
             groups.append(np.where(rows < size, rows * size + columns, -1))
         return self._add_planar(name, (size, size), np.concatenate(groups))
 
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return sum(map(len, self._memory))
+
+    def view(self, name: str) -> NDArray[Any]:
+        """The memory itself, of a buffer that `numbers` made."""
+        return self._plain[name]
+
     def __iter__(self) -> Iterator[str]:
         return iter([*self._plain, *self._planar])
 

@@ -20,6 +20,7 @@ class Survey:
 class Beam:
     buffers: Buffers
     track: bool
+    pooled: bool
     rank: int
     odds: float
     error: float

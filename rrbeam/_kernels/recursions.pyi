@@ -84,16 +84,16 @@ class Designed(Block):
 class Smi(Block):
     loading: float
     solves: bool
+    def constrain(self, beams: list[Complex]) -> None: ...
 
 class Bank(Kernel):
     filled: int
+    lacking: int
     def __init__(self, m: int, beams: int, size: int, analysis: Real, synthesis: Real) -> None: ...
 
 class Subbands(Kernel):
-    bank: Bank
-    def __init__(
-        self, m: int, bank: Bank, kernels: list[Kernel], owners: list[_Owner], in_step: bool = False
-    ) -> None: ...
+    def __init__(self, m: int, bank: Bank, kernels: list[Kernel], owners: list[_Owner]) -> None: ...
+    def pool(self, shared: list[list[Real]]) -> None: ...
 
 class Fir(Kernel):
     def __init__(self, m: int, taps: Complex, step: int) -> None: ...

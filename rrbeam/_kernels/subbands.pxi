@@ -41,7 +41,8 @@ cdef void transform(cvec *a, Py_ssize_t size, const cplx *turns) noexcept nogil:
 cdef class Bank(Kernel):
     """The two halves of the bank, and the samples that wait in them. `analysis` is h, and `synthesis` g."""
 
-    cdef public Py_ssize_t filled  # snapshots since the last frame
+    cdef public Py_ssize_t filled   # snapshots since the last frame
+    cdef public Py_ssize_t lacking  # snapshots until a frame lies wholly within the stream
     cdef Py_ssize_t size, hop, length, batch
     cdef Py_ssize_t pitch  # rows from one subband to the next: more than `batch`, to spread over the cache
     cdef real *h
@@ -61,7 +62,7 @@ cdef class Bank(Kernel):
         if m < 2 or beams < 1 or size < 2 or size & (size - 1) or self.length % size or not self.length:
             raise ValueError("a bank needs two channels, 2ⁿ subbands, and whole frames of them")
         self.batch = 16 * max(2, min(16, 4096 // (size * m)))
-        self.pitch = self.batch + 8
+        self.pitch, self.lacking = self.batch + 8, self.length - 1
         self.h = <real *>self.numbers("h", "real", self.length)
         self.g = <real *>self.numbers("g", "real", 2 * beams * self.length)
         self.turns = <cplx *>self.numbers("turns", "complex", size)
@@ -160,38 +161,72 @@ cdef class Bank(Kernel):
         cdef Py_ssize_t used = frames * self.hop, m = self.m, beams = self.beams
         memcpy(y, self.sums + self.filled * beams, count * beams * sizeof(cplx))
         self.filled += count - used
+        self.lacking = max(self.lacking - count, 0)
         if frames:
             memmove(self.held, self.held + used * m, self.length * m * sizeof(cplx))
             memmove(self.sums, self.sums + used * beams, self.length * beams * sizeof(cplx))
             memset(self.sums + self.length * beams, 0, used * beams * sizeof(cplx))
 
 
+cdef inline long long until_refresh(Adaptive kernel) noexcept nogil:
+    return max(kernel.due - kernel.seen, 1) if kernel.peak > 0 else 1
+
+
 cdef class Subbands(Kernel):
-    """Runs one of `kernels` in each subband of `bank`. Each of `owners` is told when its kernel pauses.
+    """Runs one of `kernels` in each subband of `bank`. Each of `owners` is told when its kernel pauses."""
 
-    With `in_step`, no kernel runs past another's refresh, so that they can share what they design.
-    """
-
-    cdef readonly Bank bank
-    cdef tuple kernels, owners
+    cdef Bank bank
+    cdef tuple kernels, owners, pooled
     cdef PyObject **each
-    cdef bint in_step
+    cdef bint learns
+    cdef Py_ssize_t count  # of the numbers that are pooled
+    cdef double **places   # each of them in each subband
+    cdef double *agreed
 
-    def __cinit__(self, Py_ssize_t m, Bank bank not None, kernels, owners, bint in_step=False):
+    def __cinit__(self, Py_ssize_t m, Bank bank not None, kernels, owners):
         cdef Kernel kernel
-        self.bank, self.beams, self.in_step = bank, bank.beams, in_step
+        self.bank, self.beams = bank, bank.beams
         self.kernels, self.owners = tuple(kernels), tuple(owners)
         self.each = <PyObject **>self.scratch(bank.size * sizeof(PyObject *))
         for k, kernel in zip(range(bank.size), self.kernels, strict=True):
             if kernel is None or (kernel.m, kernel.beams, bank.m) != (m, bank.beams, m):
                 raise ValueError("every kernel must be for the bank's channels and beams")
-            self.each[k] = <PyObject *>(<Adaptive?>kernel if in_step else kernel)
+            self.each[k], self.learns = <PyObject *>kernel, isinstance(kernel, Adaptive)
+
+    def pool(self, shared):
+        """Keep some numbers alike in all subbands. `shared` has a list of arrays of doubles for each one.
+
+        No subband then runs past another's refresh. After one, each number takes its mean over them all.
+        """
+        addresses = [[one.ctypes.data + 8 * i for one in own for i in range(len(one))] for own in shared]
+        if len(addresses) != self.bank.size or set(map(type, self.kernels)) != {Designed}:
+            raise ValueError("every subband must have its numbers, and a design that sets them")
+        self.pooled, self.count = tuple(shared), min(map(len, addresses))
+        self.places = <double **>self.scratch(self.count * self.bank.size * sizeof(double *))
+        for i, address in enumerate([one for each in zip(*addresses) for one in each]):
+            self.places[i] = <double *><size_t>address
+        self.agreed = <double *>self.scratch(self.count * sizeof(double))
+        for i in range(self.count):
+            self.agreed[i] = self.places[i * self.bank.size][0]
+
+    cdef void agree(self, Py_ssize_t i) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double **places = self.places + i * self.bank.size
+        cdef double step = 0
+        for k in range(self.bank.size):
+            step += places[k][0] - self.agreed[i]
+        self.agreed[i] += step / self.bank.size
+        for k in range(self.bank.size):
+            places[k][0] = self.agreed[i]
 
     cdef int run_all(self, const cplx *x, Py_ssize_t n, cplx *y, owner) except -1:
         cdef Py_ssize_t stop, done = 0, piece = 1 + (1 << 26) // (self.m * self.m)
         cdef unsigned mode
-        self.frozen = None
+        if self.bank.lacking and self.learns:  # The stream's sudden start splashes into every subband.
+            done = min(n, self.bank.lacking)
+            (<Kernel?>owner._frozen_kernel()).run_all(x, done, y, owner)
         while done < n:
+            self.frozen = None
             stop = done + min(n - done, piece)
             with nogil:
                 mode = flush_subnormals()
@@ -206,8 +241,8 @@ cdef class Subbands(Kernel):
     cdef Py_ssize_t run_batch(self, const cplx *x, Py_ssize_t n, cplx *y) except -1 nogil:
         """Returns how many snapshots were done."""
         cdef Py_ssize_t k, f, frames = self.bank.batch
-        for k in range(self.bank.size if self.in_step else 0):
-            frames = max(min((<Adaptive>self.each[k]).due - (<Adaptive>self.each[k]).seen, frames), 1)
+        for k in range(self.bank.size if self.count else 0):
+            frames = min(until_refresh(<Adaptive>self.each[k]), frames)
         n = min(n, frames * self.bank.hop - self.bank.filled)
         frames = (self.bank.filled + n) // self.bank.hop
         self.bank.take(x, n)
@@ -215,6 +250,8 @@ cdef class Subbands(Kernel):
             self.bank.analyse(f * LANES)
         for k in range(self.bank.size if frames else 0):
             self.run_subband(k, frames)
+        for k in range(self.count if frames else 0):
+            self.agree(k)
         for f in range((frames + LANES - 1) // LANES):
             self.bank.synthesise(f * LANES, min(frames - f * LANES, LANES))
         self.bank.give(y, n, frames)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Complex
+from ..beamformers import Wideband
 from ..errors import FormatError, UsageError
 
 
@@ -20,6 +21,20 @@ def sample_covariance(blocks: Iterable[Complex]) -> tuple[Complex, int]:
     if not total.any() or not np.isfinite(total).all():
         raise FormatError("those snapshots hold only silence, NaN or overflow: choose others")
     return np.asarray(total / count, complex), count
+
+
+def subband_covariances(
+    blocks: Iterable[Complex], channels: int, subbands: int
+) -> tuple[Complex, float, int]:
+    """The covariance in each of Wideband's subbands, the snapshots that each is worth, and all snapshots."""
+    bank = Wideband([1] * channels, None, subbands, algorithm="smi", forgetting=1, update_every=2**60)
+    count = sum(len(bank.process(block)) for block in blocks)
+    if count < 2 * bank.latency:
+        raise UsageError(f"{count:,} snapshots are too few for {subbands} subbands: use fewer subbands")
+    covariances, worth = bank._covariances()
+    if not covariances.any() or not np.isfinite(covariances).all():
+        raise FormatError("those snapshots hold only silence, NaN or overflow: choose others")
+    return covariances, worth, count - bank.skipped
 
 
 def dominant_vector(covariance: Complex) -> tuple[Complex, float]:

@@ -64,14 +64,32 @@ def plot_spectrum(
     ax = _axis(ax)
     frequencies = np.fft.fftshift(np.fft.fftfreq(size, 1 / rate))
     ax.plot(frequencies, decibels(np.fft.fftshift(power, axes=0)), **{"linewidth": 1, **style})
-    unit = "cycles a sample" if sample_rate is None else "Hz from the carrier"
-    ax.set(xlabel=f"frequency ({unit})", ylabel="power (dB)", xlim=(-rate / 2, rate / 2))
+    ax.set_ylabel("power (dB)")
+    return finish(_frequency_axis(ax, sample_rate))
+
+
+def _frequency_axis(ax: Any, sample_rate: float | None) -> Any:
+    rate, unit = sample_rate or 1, "cycles a sample" if sample_rate is None else "Hz from the carrier"
+    ax.set(xlabel=f"frequency ({unit})", xlim=(-rate / 2, rate / 2))
     ax.locator_params("x", nbins=5)
     if sample_rate is not None:
         ax.xaxis.set_major_formatter(
             import_extra("matplotlib.ticker", "plot", "drawing").EngFormatter(sep="")
         )
-    return finish(ax)
+    return ax
+
+
+def plot_map(ax: Any, azimuths: ArrayLike, powers: Real, sample_rate: float | None, label: str) -> Any:
+    """`powers` has a row for each subband, in Wideband's order, and a column for each azimuth."""
+    frequencies = np.fft.fftshift(np.fft.fftfreq(len(powers))) * (sample_rate or 1)
+    levels = decibels(np.fft.fftshift(powers, axes=0)).T
+    # The lowest subband lies across the edge of the band, so it shows at both ends.
+    frequencies, levels = np.append(frequencies, -frequencies[0]), np.column_stack([levels, levels[:, 0]])
+    lowest = max(levels.min(), levels.max() - 60)
+    mesh = ax.pcolormesh(frequencies, azimuths, levels, shading="nearest", vmin=lowest, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label=label)
+    ax.set_ylabel("azimuth (degrees)")
+    return _frequency_axis(ax, sample_rate)
 
 
 def plot_directions(
@@ -95,6 +113,18 @@ def plot_directions(
 def draw_scan(name: str, azimuths: Real, spectra: dict[str, Real], found: list[float]) -> Any:
     figure = new_figure(9, 4.8)
     ax = plot_directions(azimuths, spectra, found, ax=figure.subplots())
+    ax.set_title(f"Directions in {name}", parse_math=False)
+    return figure
+
+
+def draw_subband_scan(
+    name: str, azimuths: Real, capon: Real, sample_rate: float | None, found: list[Any]
+) -> Any:
+    figure = new_figure(9, 5.4)
+    ax = plot_map(figure.subplots(), azimuths, capon, sample_rate, "Capon's power (dB)")
+    for number, (azimuth, band) in enumerate((one.azimuth, band) for one in found for band in one.bands):
+        ax.plot(band, [azimuth] * 2, "r:|", linewidth=1, label=None if number else "emitter")
+    finish(ax).grid(False)
     ax.set_title(f"Directions in {name}", parse_math=False)
     return figure
 

@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Complex, Real
 from ..array import Array
+from ..beamformers.merging import merged
+from ..beamformers.wideband import wavelength_scales
 from ..errors import UsageError
 from ..estimation.designing import Design
 from ..estimation.report import Report, Sighting, scan
@@ -53,6 +55,26 @@ def survey(covariance: ArrayLike, array: Array, snapshots: float, emitters: int 
     count = None if emitters is None else check.integer("emitters", emitters, 0, len(array) - 1)
     design = Design(len(array), array.positions, PRECISION)
     return scan(design, R / abs(R).max(), check.number("snapshots", snapshots, 1), count)
+
+
+def survey_subbands(
+    covariances: Complex,
+    arrays: list[Array],
+    snapshots: float,
+    emitters: int | None,
+    sample_rate: float | None,
+) -> Report:
+    """The same over subbands in Wideband's order, each with its own array. Each emitter has its `bands`."""
+    reports = [survey(R, array, snapshots, emitters) for R, array in zip(covariances, arrays, strict=True)]
+    return merged(reports, np.fft.fftfreq(len(reports)) * (sample_rate or 1.0), arrays[0])
+
+
+def subband_arrays(
+    array: Array, subbands: int, sample_rate: float | None, frequency: float | None
+) -> list[Array]:
+    """The array in each subband's wavelengths. An analog stage's response is known only at the carrier."""
+    scales = wavelength_scales(subbands, sample_rate, frequency)
+    return [Array(array.positions * scale) if type(array) is Array else array for scale in scales]
 
 
 def azimuth_grid(array: Array, step: float) -> Real:

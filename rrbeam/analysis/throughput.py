@@ -2,12 +2,13 @@
 
 import functools
 import time
+from collections.abc import Callable
 
 import numpy as np
 
 from .._checks import Complex
 from ..array import Array
-from ..beamformers import ALGORITHMS, Beamformer, Robust
+from ..beamformers import ALGORITHMS, Beamformer, Robust, Wideband
 from ..beamformers.block import UPDATE_EVERY, BlockBeamformer
 from ..beamformers.ranked import Ranked
 from ..scene import Emitter, Scene
@@ -18,6 +19,7 @@ SECONDS = 0.25
 BLOCK_SAMPLES = 1 << 16
 #: Twice the default memory's worth. Snapshots that come round again sooner would look like emitters.
 DISTINCT = 8192
+SUBBANDS = 64
 
 
 @functools.lru_cache(4)
@@ -69,3 +71,22 @@ def sustained_rate(
         else:
             done, spent = done + len(block), spent + took
     return done / spent, beamformer.kernel
+
+
+def subband_rate(elements: int, dtype: str, every: int) -> tuple[float, str]:
+    """The same for Robust in SUBBANDS subbands, which refresh no more often than by default."""
+    array, snapshots = workload(elements, SUBBANDS * DISTINCT // 8)
+    every = max(every, SUBBANDS * UPDATE_EVERY)
+    beamformer = Wideband(array.steering(10), array, SUBBANDS, update_every=every, dtype=dtype)
+    x, out = snapshots.astype(dtype), np.empty(len(snapshots), dtype)
+    return len(x) * calls_a_second(lambda: beamformer.process(x, out=out)), beamformer.kernel
+
+
+def calls_a_second(job: Callable[[], object]) -> float:
+    """The first call is not counted."""
+    job()
+    start, calls = time.perf_counter(), 0
+    while not calls or time.perf_counter() - start < SECONDS:
+        job()
+        calls += 1
+    return calls / (time.perf_counter() - start)

@@ -144,7 +144,6 @@ class Beamformer:
             return self._state()
 
     def _state(self) -> dict[str, Any]:
-        kernel = self._kernel
         return {
             "version": 1,
             **self._constraints._stored(),
@@ -152,6 +151,12 @@ class Beamformer:
             "attributes": {name: value for name, value in vars(self).items() if name[0] != "_"},
             "dtype": self._dtype.name,
             "options": dict(self._options),
+            **self._learnt(),
+        }
+
+    def _learnt(self) -> dict[str, Any]:
+        kernel = self._kernel
+        return {
             "layout": list(self._layout),
             "scalars": {name: getattr(kernel, name) for name in ("skipped", *self._SCALARS)},
             "buffers": {name: kernel.buffers[name] for name in kernel.buffers},
@@ -168,6 +173,9 @@ class Beamformer:
                 if kind.__module__.startswith("rrbeam."):
                     raise
         vars(self).update(state.get("attributes", {}))
+        self._relearn(state)
+
+    def _relearn(self, state: dict[str, Any]) -> None:
         self._new_kernel(*state["layout"])
         for name in ("skipped", *self._SCALARS):
             setattr(self._kernel, name, state["scalars"][name])

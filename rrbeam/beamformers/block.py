@@ -1,6 +1,6 @@
 """Beamformers that design their weights from the covariance now and then. See _kernels/block.pxi."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -99,7 +99,16 @@ class Smi(BlockBeamformer):
     def _steer_beams(self, beams: tuple[Constraints, ...]) -> None:
         self._kernel.solves = all(len(beam.f) == 1 for beam in beams)
         self._kernel.buffers["a"] = [beam._steering for beam in beams]
+        self._constrain(beams)
         super()._steer_beams(beams)
+
+    def _relearn(self, state: dict[str, Any]) -> None:
+        super()._relearn(state)
+        self._constrain(self._beams)
+
+    def _constrain(self, beams: tuple[Constraints, ...]) -> None:
+        rows = [np.vstack([beam._basis, beam._quiescent @ beam._basis.conj()]).T for beam in beams]
+        self._kernel.constrain(rows)
 
     def _design(self, covariance: Complex, constraints: Constraints) -> Complex:
         loaded = covariance.copy()

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .._checks import MAX_ELEMENTS
 from ..array import Array
 from ..errors import FormatError, UsageError
-from . import ALGORITHMS
+from . import ALGORITHMS, Wideband
 from .base import Beamformer
 from .saving import FORMAT, VERSION, subclass_name
 
@@ -59,7 +59,9 @@ def _restore(archive: zipfile.ZipFile, name: str, array: Array | None) -> Beamfo
                 f"{name} was saved with a board's own array: load it with --array (array=source.array)"
             )
         state["options"]["array"] = Array(_array(archive, "positions"))
-    sizes = [item for item in state["layout"] if not isinstance(item, list)]
+    wide = state["algorithm"] == Wideband.algorithm
+    layouts = state["layout"] if wide else [state["layout"]]
+    sizes = [item for layout in layouts for item in layout if not isinstance(item, list)]
     if not all(0 < size <= MAX_ELEMENTS for size in sizes):
         raise ValueError("its layout is out of range")
     if not all(0 <= value < math.inf for value in state["scalars"].values()):
@@ -67,7 +69,10 @@ def _restore(archive: zipfile.ZipFile, name: str, array: Array | None) -> Beamfo
     for number, beam in enumerate([state, *state.get("more", ())]):
         beam |= {key: _array(archive, f"{key}{number or ''}") for key in ("C", "f")}
     state |= {"buffers": _Buffers(archive), "attributes": {}}
-    kind = _subclass(state["subclass"], name) if state.get("subclass") else ALGORITHMS[state["algorithm"]]
+    if state.get("subclass"):
+        kind = _subclass(state["subclass"], name)
+    else:
+        kind = Wideband if wide else ALGORITHMS[state["algorithm"]]
     beamformer = kind.__new__(kind)
     beamformer.__setstate__(state)
     return beamformer

@@ -68,7 +68,7 @@ class Calibration:
         A wideband reference gives the delays too. With `tone`, only the strongest spectral line is used, so
         the reference need not be alone.
         """
-        return cls(**measure(source, azimuth, elevation, snapshots, tone), settings=source.settings)
+        return cls(**measure(source, azimuth, elevation, snapshots, tone))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Calibration":

@@ -57,7 +57,7 @@ class Reading:
 def measure(
     source: Samples, azimuth: float | None, elevation: float, snapshots: int, tone: bool
 ) -> dict[str, Any]:
-    """The arguments of Calibration: the corrections, their quality, and delays or a Phaser's elements."""
+    """The arguments of Calibration: with delays, or with a Phaser's elements."""
     if source.channels < 2:
         raise UsageError(f"{source.name} has one channel, and calibration compares two or more")
     least = SPECTRA * MIN_SPECTRUM if tone else MIN_SNAPSHOTS
@@ -97,7 +97,14 @@ def measure(
     quality = {"margin_db": round(margin, 2), "scatter_deg": round(scatter, 4)}
     if hybrid:
         corrections, found["elements"] = phaser.split(corrections)
-    return found | {"corrections": corrections, "quality": quality}
+    # A calibration is applied before any band, so it is put in the capture's terms.
+    capture: Any = source
+    while channel := getattr(capture, "_channel", None):
+        capture = capture._inner
+        if "delays" in found:
+            found["delays"] = found["delays"] * channel.step
+            corrections = corrections * np.exp(2j * np.pi * channel.offset * found["delays"])
+    return found | {"corrections": corrections, "quality": quality, "settings": capture.settings}
 
 
 def read_reference(samples: Complex, tone: bool = False) -> Reading:

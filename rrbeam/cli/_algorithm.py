@@ -25,6 +25,9 @@ class Algorithm:
     track: Annotated[
         bool, typer.Option("--track", help="Follow a signal that moves.", rich_help_panel=PANEL)
     ] = False
+    subbands: Annotated[
+        int | None, _option("K", "Weights for each of K parts of the band, such as 64. A power of two.")
+    ] = None
     precision: Annotated[str | None, _option("single|double", "Default: the source's.")] = None
     memory: Annotated[float | None, _option("SECONDS", "How far back it remembers.")] = None
     forgetting: Annotated[float | None, _option("ALPHA", "The same as a factor in (0, 1].")] = None

@@ -11,6 +11,8 @@ MOST_ALIASES = 4
 
 def print_summary(result: dict[str, Any], file: TextIO) -> None:
     rank = f", rank {result['rank']}" if "rank" in result else ""
+    if subbands := result["settings"].get("subbands"):
+        rank = f" in {subbands} subbands"
     precision = "single" if result["settings"]["dtype"] == "complex64" else "double"
     rows = [
         ["source", f"{result['source']}: {result['channels']} channels, {result['snapshots']:,} snapshots"],

@@ -68,9 +68,17 @@ class SourceOptions:
     remove_dc: Annotated[
         bool, typer.Option("--remove-dc", help="Subtract each channel's mean.", rich_help_panel=PANEL)
     ] = False
+    band: Annotated[
+        str | None,
+        typer.Option(
+            metavar="OFFSET:WIDTH",
+            help="Keep one channel of the capture, in Hz from the carrier, such as -200k:50k.",
+            rich_help_panel=PANEL,
+        ),
+    ] = None
 
     def open(self) -> Source:
-        names = self.source or []
+        names, band = self.source or [], None if self.band is None else _band(self.band)
         opened = sources.open(
             names if len(names) > 1 else names[0] if names else BUILT_IN,
             sample_rate=self.sample_rate,
@@ -84,15 +92,15 @@ class SourceOptions:
         )
         if not names:
             opened.name = "the built-in scene"
-        if self.array is not None:
-            from ..textfiles.geometry import parse_array
+        try:
+            if self.array is not None:
+                from ..textfiles.geometry import parse_array
 
-            try:
                 sources.use_array(opened, parse_array(self.array, carrier=opened.frequency))
-            except BaseException:
-                opened.close()
-                raise
-        return opened
+            return opened if band is None else sources.open(opened, band=band)
+        except BaseException:
+            opened.close()
+            raise
 
     def inputs(self, source: Source | None = None) -> list[str | Path]:
         """What the options may name on disk, which no output may replace."""
@@ -140,6 +148,15 @@ def parse_span(flag: str, text: str) -> tuple[int, int]:
     if not colon or not 0 <= start < stop:
         raise UsageError(f"{flag} takes snapshots as A:B with 0 <= A < B, such as 96:160, not {text!r}")
     return start, stop
+
+
+def _band(text: str) -> tuple[float, float]:
+    offset, colon, width = text.partition(":")
+    if not colon:
+        raise UsageError(f"--band takes OFFSET:WIDTH in Hz, such as -200k:50k or 0:1M, not {text!r}")
+    return parse_quantity(offset, "frequency", "--band's offset"), parse_quantity(
+        width, "frequency", "--band's width"
+    )
 
 
 def _channel_list(text: str) -> list[int]:

@@ -8,6 +8,9 @@ from .. import _checks as check
 from ..beamformers import ALGORITHMS, kernel_in_use
 from ._output import JsonFlag, print_json, print_rows, progress, si
 
+#: Beyond this many, the samples for the subbands would take too long to make.
+WIDEBAND_ELEMENTS = 64
+
 
 def command(
     channels: Annotated[
@@ -20,7 +23,7 @@ def command(
     json: JsonFlag = False,
 ) -> None:
     """Measure the sample rate that each algorithm sustains on one core of this machine."""
-    from ..analysis.throughput import sustained_rate
+    from ..analysis.throughput import SUBBANDS, subband_rate, sustained_rate
     from ..pipeline.schedule import refresh_interval
 
     elements = check.integer("--channels", channels, 2, check.MAX_ELEMENTS)
@@ -29,10 +32,17 @@ def command(
     if sample_rate is not None:
         check.positive("--sample-rate", sample_rate)
     results, every = [], min(refresh_interval(sample_rate), 2**60)
-    with progress("measurements", 2 * len(ALGORITHMS)) as advance:
-        for algorithm in ALGORITHMS:
+    wide, band = f"robust --subbands {SUBBANDS}", "--band"
+    names = [*ALGORITHMS, *([wide, band] if elements <= WIDEBAND_ELEMENTS else [])]
+    with progress("measurements", 2 * len(names)) as advance:
+        for algorithm in names:
             for precision, dtype in (("single", "complex64"), ("double", "complex128")):
-                rate, kernel = sustained_rate(algorithm, elements, rank, dtype, every)
+                if algorithm == band:
+                    rate, kernel = _band_rate(elements, dtype), kernel_in_use()
+                elif algorithm == wide:
+                    rate, kernel = subband_rate(elements, dtype, every)
+                else:
+                    rate, kernel = sustained_rate(algorithm, elements, rank, dtype, every)
                 results.append(
                     {
                         "algorithm": algorithm,
@@ -48,7 +58,8 @@ def command(
                 "elements": elements,
                 "kernel": kernel_in_use(),
                 "update_every": every,
-                "results": results,
+                "results": results[: 2 * len(ALGORITHMS)],
+                "wideband": results[2 * len(ALGORITHMS) :],
             }
         )
         return
@@ -67,8 +78,18 @@ def command(
     print_rows(rows, "<>>")
     print(
         f"robust and smi refresh every {every:,} snapshots, as in `rrbeam run`{at}.\n"
+        "--band keeps a tenth of the band, and its rate is the capture's.\n"
         "Reading and writing samples costs extra."
     )
+
+
+def _band_rate(elements: int, dtype: str) -> float:
+    from .. import sources
+    from ..analysis.throughput import calls_a_second, workload
+
+    x = workload(elements, 65536)[1].astype(dtype)
+    with sources.open(x, sample_rate=1, band=(0.2, 0.1)) as source:
+        return len(x) * calls_a_second(lambda: (source.read(), source.rewind()))  # type: ignore[func-returns-value]
 
 
 def _cell(rate: float, needed: float | None) -> str:

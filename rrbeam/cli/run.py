@@ -76,12 +76,14 @@ def command(
         raise RrbeamError(f"{source.name} gave no snapshots")
     if status.skipped:
         warn(f"{status.skipped:,} snapshots held NaN or infinity; their output is 0")
-    for warning in status.warnings:
+    warnings = [*status.warnings, *filter(None, [pipeline.advice()])]
+    for warning in warnings:
         warn(warning)
     if results.plot is not None:
         save_figure(pipeline.plot(), results.plot)
     result = pipeline.summary()
     result["files"] += results.names
+    result["warnings"] = warnings
     if json:
         print_json(result)
     else:

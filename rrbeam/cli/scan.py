@@ -9,13 +9,14 @@ import typer
 from .. import _checks as check
 from .._checks import Complex, decibels
 from ..analysis import spectra
-from ..analysis.covariance import sample_covariance
+from ..analysis.covariance import sample_covariance, subband_covariances
 from ..analysis.figure import check_picture, save_figure
 from ..errors import UsageError, warn
 from ..sinks import check_output
 from ..sources.base import STRETCH_SAMPLES, Source
 from ._output import ForceFlag, JsonFlag, print_json, print_rows, progress
 from ._run_report import aliases
+from ._scan_subbands import show_subbands
 from ._source import Duration, SourceOptions, SpanFlag, geometry, parse_span
 
 #: What is read from a board, or from a scene that never ends, unless the user says otherwise.
@@ -30,6 +31,9 @@ def command(
     emitters: Annotated[int | None, typer.Option(metavar="K", help="Their number, if you know it.")] = None,
     elevation: Annotated[float, typer.Option(metavar="DEG", help="Where the spectra cut the sky.")] = 0.0,
     plot: Annotated[str | None, typer.Option(metavar="FILE", help="Draw the three spectra.")] = None,
+    subbands: Annotated[
+        int | None, typer.Option(metavar="K", help="Scan K parts of the band, and list each emitter's bands.")
+    ] = None,
     force: ForceFlag = False,
     json: JsonFlag = False,
 ) -> None:
@@ -38,6 +42,7 @@ def command(
     span = None if stretch is None else parse_span("--span", stretch)
     with where.open() as source:
         array = geometry(source, "scan")
+        azimuths = spectra.azimuth_grid(array, GRID_STEP)
         if plot is not None:
             check_picture(plot)
             check_output(plot, force=force, inputs=where.inputs(source))
@@ -46,7 +51,12 @@ def command(
         limit = duration.limit(source)
         if span and limit:
             raise UsageError("--span says how much to read: leave --snapshots and --seconds out")
-        R, snapshots = sample_covariance(source.stretch(*span) if span else _blocks(source, limit))
+        blocks = source.stretch(*span) if span else _blocks(source, limit)
+        if subbands is not None:
+            measured = subband_covariances(blocks, source.channels, subbands)
+            show_subbands(source, *measured, emitters, azimuths, elevation, plot, json)
+            return
+        R, snapshots = sample_covariance(blocks)
 
     report = spectra.survey(R, array, snapshots, emitters)
     found = report.emitters
@@ -63,7 +73,6 @@ def command(
     def in_decibels(values: dict[str, Any]) -> dict[str, Any]:
         return {f"{name.lower()}_db": decibels(value) for name, value in values.items()}
 
-    azimuths = spectra.azimuth_grid(array, GRID_STEP)
     curves = powers(array.steering(azimuths, elevation))
     rows = [
         {"azimuth": one.azimuth, "elevation": one.elevation, "snr_db": one.snr_db}

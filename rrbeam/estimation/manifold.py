@@ -23,7 +23,9 @@ class Manifold:
 
     def __init__(self, positions: Real) -> None:
         centred = positions - positions.mean(axis=0)
-        _, spread, axes = np.linalg.svd(centred, full_matrices=False)
+        # Rounded, so that the axes of a circle or a square are the same at every wavelength.
+        shape = (centred / abs(centred).max()).round(9) + 0.0
+        _, spread, axes = np.linalg.svd(shape, full_matrices=False)
         self.axes = axes[spread >= 1e-3 * spread[0]]
         self.phases = 2 * np.pi * centred @ self.axes.T
         dimensions = len(self.axes)

@@ -7,13 +7,16 @@ import numpy as np
 
 from .. import _checks as check
 from .._checks import Complex
-from ..analysis.covariance import dominant_vector, sample_covariance
+from ..analysis.covariance import dominant_vector, sample_covariance, subband_covariances
 from ..array import Array
 from ..beamformers import Beamformer
 from ..constraints import Constraints
 from ..errors import UsageError, warn
 from ..sources.base import Source
 from .status import Direction
+
+#: The fewest snapshots for each subband in which a steering vector is measured.
+SUBBAND_SNAPSHOTS = 8
 
 
 def directions(look: Any, elevation: Any) -> list[Direction]:
@@ -74,12 +77,29 @@ def on_array(beams: Sequence[Constraints], array: Array) -> list[Constraints]:
     ]
 
 
-def heard_alone(source: Source, start: int, stop: int) -> Complex:
-    """The steering vector of the strongest emitter in snapshots `start` up to `stop`."""
-    vector, share = dominant_vector(sample_covariance(source.stretch(start, stop))[0])
+def heard_alone(source: Source, start: int, stop: int, subbands: int | None = None) -> Complex:
+    """The strongest emitter's steering vector in snapshots `start` up to `stop`, or one for each subband."""
+    if subbands is None or stop - start < 2 * SUBBAND_SNAPSHOTS:
+        vector, share = dominant_vector(sample_covariance(source.stretch(start, stop))[0])
+        vector = vector if subbands is None else np.tile(vector, (subbands, 1))
+    else:
+        vector, share = _in_subbands(source, start, stop, subbands)
     if share < 0.5:
         warn(f"no signal dominates snapshots {start}:{stop} (the strongest has {share:.0%})")
     return vector
+
+
+def _in_subbands(source: Source, start: int, stop: int, subbands: int) -> tuple[Complex, float]:
+    """A short stretch is measured in fewer subbands. R is interpolated between those with the signal."""
+    coarse = min(subbands, 1 << ((stop - start) // SUBBAND_SNAPSHOTS).bit_length() - 1)
+    R = subband_covariances(source.stretch(start, stop), source.channels, coarse)[0]
+    values = np.linalg.eigvalsh(R)
+    clear = values[:, -1] / np.maximum(values[:, -2], 1e-12 * values.max())
+    held = clear >= np.sqrt(clear.max())
+    places, wanted = np.fft.fftfreq(coarse)[held], np.fft.fftfreq(subbands)
+    shares = np.array([np.interp(wanted, places, row, period=1) for row in np.eye(len(places))])
+    each = np.tensordot(shares.T / values[held, -1], R[held], 1)
+    return np.array([dominant_vector(one)[0] for one in each]), values[held, -1].sum() / values[held].sum()
 
 
 def held_channel(channels: int) -> int:

@@ -28,7 +28,9 @@ class History:
         self.stride = 8
         self.samples: Complex = np.empty((0, columns), complex)
         self._frame_stride = 1
-        self._has_truth = bool(truth.judged(source, beamformer, 0))
+        judged = truth.judged(source, beamformer, 0)
+        self._has_truth = bool(judged)
+        self._spectral = bool(judged) and truth.is_spectral(*judged[0], source._channel)
         self._due = 1 if self._has_truth else 1 << 62
 
     @property
@@ -45,9 +47,13 @@ class History:
         elif self.snapshots == self._due:
             at, row = self.snapshots - 1, [float(self.snapshots)]
             for scene, weights in truth.judged(self._source, self._beamformer, at):
-                row += [scene.sinr(weights, at), scene.optimum_sinr(at)]
+                if self._spectral:
+                    found = truth.figures(scene, weights, at, self._source._channel)
+                    row += [found.get(f"{name}_sinr_db", -300.0) for name in ("output", "optimum")]
+                else:
+                    row += [scene.sinr(weights, at), scene.optimum_sinr(at)]
             self.sinr.append(row)
-            self._due += 1 + self._due // 32
+            self._due += 1 + self._due // (2 if self._spectral else 32)
 
     def _note_samples(self, times: np.ndarray, block: Complex, output: Complex) -> None:
         if not (kept := times // FRAME % self._frame_stride == 0).any():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Complex, decibels
-from ..beamformers import Beamformer, Robust
+from ..beamformers import Beamformer, Robust, Wideband
 from ..sources.base import Source
 from ..sources.events import Event
 from .status import Beam, Losses, Status
@@ -115,7 +115,8 @@ class Meter:
     def _beams(self) -> tuple[Beam, ...]:
         if (beamformer := self._beamformer) is None:
             return ()
-        columns = beamformer.weights.reshape(self._source.channels, -1).T.tolist()
+        carrier = beamformer._bands[0] if isinstance(beamformer, Wideband) else beamformer
+        columns = carrier.weights.reshape(self._source.channels, -1).T.tolist()
         return tuple(
             Beam(beam._direction, beam._direction, weights=tuple(weights))
             for beam, weights in zip(beamformer._beams, columns, strict=True)
@@ -125,7 +126,8 @@ class Meter:
         assert self._tail is not None
         block, output = self._tail
         beamformer, beams = self._beamformer, list(self._beams())
-        reports = beamformer.reports if isinstance(beamformer, Robust) else []
+        robust = issubclass(getattr(beamformer, "_kind", type(beamformer)), Robust)
+        reports = beamformer.reports if robust and isinstance(beamformer, Robust | Wideband) else []
         for number, level in enumerate(_levels(output) if beams else ()):
             seen: dict[str, Any] = {"rank": None if reports else getattr(beamformer, "rank", None)}
             if reports:

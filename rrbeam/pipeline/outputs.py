@@ -9,7 +9,7 @@ from typing import Any
 
 from .._checks import Complex
 from .._files import PathLike, reader_awaited
-from ..beamformers import Beamformer
+from ..beamformers import Beamformer, Wideband
 from ..sinks import Sink, choose_sink, open_sink
 from ..sources.base import Source
 from ..sources.events import Change, Event
@@ -27,6 +27,7 @@ class Outputs:
         self._guard: dict[str, Any] = {"force": force, "inputs": list(inputs)}
         self._changes: deque[Change] = deque()
         self._position = 0
+        self._late = 0
         for name in names:
             choose_sink(name, datatype, **self._guard)
 
@@ -46,10 +47,15 @@ class Outputs:
                     if ready:
                         sink = open_sink(name, datatype=self._datatype or usual, **stream)
                         self.sinks.append(stack.enter_context(sink))
+            if isinstance(beamformer, Wideband):
+                self._late = beamformer.latency
+                stack.callback(lambda: self.write(beamformer._tail()))
             yield
 
     def write(self, samples: Complex) -> None:
-        for sink in self.sinks:
+        """A late beamformer's first outputs are dropped, and its last ones are written on closing."""
+        samples, self._late = samples[self._late :], max(self._late - len(samples), 0)
+        for sink in self.sinks if len(samples) else ():
             sink.write(samples)
         self._position += len(samples)
         while self._changes and self._changes[0].start < self._position:

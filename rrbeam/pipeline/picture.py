@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import Complex, decibels
-from ..analysis.plots import finish, plot_pattern, plot_spectrum
+from ..analysis.plots import finish, plot_map, plot_pattern, plot_spectrum
+from ..analysis.spectra import azimuth_grid, subband_arrays
 from ..array import Array
-from ..beamformers import Beamformer
+from ..beamformers import Beamformer, Wideband
 from .history import History
 
 GREY = "0.6"
@@ -20,14 +21,18 @@ def draw(
     beams = summary["beams"]
     names = ["output"] if len(beams) == 1 else [f"beam {number}" for number in range(len(beams))]
     weights = beamformer.weights.reshape(summary["channels"], -1)
-    if array is None:
+    if isinstance(beamformer, Wideband):
+        _subbands(pattern, array, beamformer, beams[0].get("aim", (0, 0))[1], summary["sample_rate"])
+    elif array is None:
         _weights(pattern, weights, names)
     else:
         _pattern(pattern, array, weights, beamformer, beams, names)
     if history.snapshots:
         rate = summary["sample_rate"]
-        plot_spectrum(history.samples[:, 0], rate, ax=spectrum, label="input, channel 0", color=GREY)
-        for samples, name in zip(history.samples.T[1:], names, strict=True):
+        # Subbands take longer to learn, and what they let through meanwhile would hide the result.
+        kept = history.samples[len(history.samples) // 8 * isinstance(beamformer, Wideband) :]
+        plot_spectrum(kept[:, 0], rate, ax=spectrum, label="input, channel 0", color=GREY)
+        for samples, name in zip(kept.T[1:], names, strict=True):
             plot_spectrum(samples, rate, ax=spectrum, label=name)
     spectrum.set_title("Spectrum before and after")
     (_sinr if history.sinr else _power)(learning, history, names)
@@ -53,6 +58,26 @@ def _pattern(
         plot_pattern(array, quiescent, elevation=elevation, ax=ax, color=GREY, linewidth=1, label=label)
     label = "final weights" if len(beams) == 1 else names  # type: ignore[assignment]
     plot_pattern(array, weights, elevation=elevation, ax=ax, label=label, **marks).set_title("Beam pattern")
+
+
+def _subbands(
+    ax: Any, array: Array | None, beamformer: Wideband, elevation: float, rate: float | None
+) -> None:
+    """The first beam's pattern in each subband, or without the geometry its weights."""
+    weights = np.atleast_3d(beamformer.weights)[..., 0]
+    which = " of beam 0" * (len(beamformer._beams) > 1)
+    if array is None:
+        plot_map(ax, np.arange(weights.shape[1]), abs(weights) ** 2, rate, "size (dB)")
+        ax.locator_params("y", integer=True)
+        ax.set(title=f"Weights{which} (no geometry, so no pattern)", ylabel="channel")
+        return
+    azimuths = azimuth_grid(array, 0.25)
+    arrays = subband_arrays(array, len(weights), rate, beamformer._options["frequency"])
+    waves = [one.steering(azimuths, elevation) for one in arrays]
+    gains = [abs(w.conj() @ wave) ** 2 for w, wave in zip(weights, waves, strict=True)]
+    plot_map(ax, azimuths, np.array(gains), rate, "gain (dB)").set_title(
+        f"Beam pattern{which} in each subband"
+    )
 
 
 def _weights(ax: Any, weights: Complex, names: list[str]) -> None:

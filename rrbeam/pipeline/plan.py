@@ -10,16 +10,20 @@ import numpy as np
 from .. import _checks as check
 from .._files import PathLike
 from ..array import Array
-from ..beamformers import ALGORITHMS, Beamformer, DelayAndSum, Robust, Smi
+from ..beamformers import ALGORITHMS, Beamformer, DelayAndSum, Robust, Smi, Wideband
+from ..beamformers.bank import check_subbands
 from ..beamformers.block import BlockBeamformer
+from ..beamformers.squint import wide_beams
 from ..constraints import Constraints, Steering, as_beams
-from ..errors import UsageError
+from ..errors import UsageError, warn
 from ..sources.base import Source
 from . import aiming
 from .schedule import block_schedule, in_snapshots
 
 #: What the field calls them.
 ALIASES = {"mvdr": "smi", "lcmv": "smi"}
+#: The signal limits a null to about one over the number of snapshots.
+FEW_SNAPSHOTS = 256
 #: Options in seconds and Hz, and the arguments that they become.
 _TIMED = {"memory": "forgetting", "refresh": "update_every"}
 
@@ -38,7 +42,7 @@ class Plan:
     algorithm: str | None = None
     beamformer: Beamformer | None = None
     resume: PathLike | None = None
-    #: For the algorithm's class.
+    #: For the algorithm's class, and `subbands`.
     options: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -98,7 +102,12 @@ class Plan:
         if self.power_inversion and kind is Smi:
             # The load is a share of the jammers' power, and there is no signal here for it to protect.
             options.setdefault("loading", 0)
-        return kind(beams, **options)
+        if "subbands" not in options:
+            return kind(beams, **options)
+        if 0 < (each := (source.length or 0) // options["subbands"]) < FEW_SNAPSHOTS:
+            warn(f"each subband has only {each} snapshots to learn from: fewer subbands may null deeper")
+        options = {"array": source.array, **options, "algorithm": kind.algorithm}
+        return Wideband(beams, sample_rate=source.sample_rate, frequency=source.frequency, **options)
 
     def _check_options(self) -> None:
         kind = self.kind
@@ -106,7 +115,9 @@ class Plan:
             raise UsageError(f"power_inversion= is not for {kind.__name__}: leave algorithm= out")
         if kind is not Robust and not self.options.get("track", True):
             del self.options["track"]
-        for name in self.options:
+        if "subbands" in self.options:
+            check_subbands(self.options["subbands"])
+        for name in (name for name in self.options if name != "subbands"):
             keyword = _TIMED.get(name, name)
             if not _takes(kind, keyword):
                 users = ", ".join(key for key, other in ALGORITHMS.items() if _takes(other, keyword))
@@ -116,14 +127,17 @@ class Plan:
                 raise UsageError(f"{name}= and {keyword}= set the same thing: give one")
 
     def _beams(self, source: Source, old: Beamformer | None) -> Sequence[Constraints]:
+        subbands = (old._options if old else self.options).get("subbands")
         if self.power_inversion:
             return as_beams(np.eye(source.channels)[aiming.held_channel(source.channels)])
         if self.steering_from is not None:
             spans = self.steering_from if np.ndim(self.steering_from) == 2 else [self.steering_from]
-            vectors = [aiming.heard_alone(source, *checked_span("steering_from", span)) for span in spans]
-            return as_beams(np.column_stack(vectors))
+            vectors = [
+                aiming.heard_alone(source, *checked_span("steering_from", one), subbands) for one in spans
+            ]
+            return wide_beams(np.stack(vectors, axis=-1), subbands, source.channels)
         if self.steering is not None:
-            beams = as_beams(self.steering)
+            beams = wide_beams(self.steering, subbands, source.channels)
             _check_fit("steering=", beams, source)
             return beams
         looks = self.looks or [beam._direction for beam in (old._beams if old else ()) if beam._direction]
@@ -153,7 +167,7 @@ class Plan:
             if beams != list(beamformer._beams):
                 beamformer.steer(beams)
         if "track" in self.options:
-            if isinstance(beamformer, Robust):
+            if isinstance(beamformer, Robust | Wideband):
                 beamformer.track = self.options["track"]
             elif self.options["track"]:
                 raise UsageError(f"track= is not for {beamformer.algorithm}; it is for robust")

@@ -47,7 +47,9 @@ def pump(
     beamforms. Each stage still sees the blocks in order and one at a time. A `process` that reuses its
     output must keep one for each thread.
     """
-    size = max(BLOCK_SAMPLES // source.channels, 1)
+    # A live band arrives more slowly than its capture, and a command waits for the end of a block.
+    slower = source._channel.step if source.live and source._channel else 1
+    size = max(BLOCK_SAMPLES // source.channels // slower, 1)
     shared = process and not source.live and (source.length or 0) > LONG_BLOCKS * size and usable_cores() > 1
     if shared:
         size *= FILE_FACTOR if source.paths and source.scene is None else 2

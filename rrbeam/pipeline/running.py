@@ -15,7 +15,7 @@ from .._checks import Complex
 from .._files import PathLike
 from ..analysis.figure import new_figure
 from ..array import Array
-from ..beamformers import Beamformer
+from ..beamformers import Beamformer, Wideband
 from ..constraints import Steering
 from ..errors import UsageError
 from ..sinks.guard import check_distinct
@@ -23,6 +23,7 @@ from ..sources import use_array
 from ..sources.base import Source
 from ..textfiles.plain_json import plain
 from . import aiming, picture, summary
+from .advice import Adviser
 from .commands import Commands
 from .history import History
 from .log import check_log, logging_to
@@ -60,6 +61,8 @@ class Pipeline:
         In place of `look`: null whatever is strong, with no direction or geometry.
     algorithm
         A name such as "smi" or "jio-rls". The default is "robust", or "smi" for power inversion.
+    subbands
+        Run the algorithm in so many subbands, as `Wideband` does. The outputs stay aligned with the source.
     memory, refresh, **options
         How many seconds it remembers, and how many times a second it refreshes its weights. The defaults
         suit the source. `options` go to the algorithm's class, as in track=True or dtype="complex64".
@@ -105,6 +108,7 @@ class Pipeline:
         steering_from: Span | Sequence[Span] | None = None,
         power_inversion: bool = False,
         algorithm: str | None = None,
+        subbands: int | None = None,
         memory: float | None = None,
         refresh: float | None = None,
         beamformer: Beamformer | None = None,
@@ -126,7 +130,8 @@ class Pipeline:
         if array is not None:
             use_array(source, array)
         aim = look, elevation, nulls, derivatives, steering, steering_from, power_inversion
-        plan = Plan(*aim, algorithm, beamformer, resume, options | {"memory": memory, "refresh": refresh})
+        options |= {"subbands": subbands, "memory": memory, "refresh": refresh}
+        plan = Plan(*aim, algorithm, beamformer, resume, options)
         self._limit = None if snapshots is None else check.integer("snapshots", snapshots, 1)
         names = [outputs] if isinstance(outputs, str | os.PathLike) else list(outputs)
         protected = [*inputs, *source.paths, *([] if resume is None else [resume])]
@@ -147,6 +152,8 @@ class Pipeline:
                 for block in source.stretch(*checked_span("train", train)):
                     self.beamformer.process(block)
                 self.beamformer.train(block[:0])
+                if isinstance(self.beamformer, Wideband):
+                    self.beamformer._empty()
         frozen = bool(frozen) or train is not None
         self._steerable = not power_inversion
         self._analog = aiming.is_analog(source)
@@ -154,6 +161,7 @@ class Pipeline:
         self._meter = Meter(source, self.beamformer, frozen, held)
         self._commands = None if record else Commands(source, self.beamformer, self._meter, frozen)
         self._history = History(source, self.beamformer) if history and not record else None
+        self._adviser = None if record else Adviser(source, self.beamformer)
         self._buffers: dict[int, Complex] = {}  # An output for each thread.
         self._busy = 0.0
         self._unused, self._stop, self._ended = threading.Lock(), threading.Event(), threading.Event()
@@ -224,6 +232,10 @@ class Pipeline:
         files = {"files": [str(path) for sink in self._outputs.sinks for path in sink.paths]}
         return dict(plain(self._summary() | files))
 
+    def advice(self) -> str | None:
+        """After a run without subbands: a sentence that says how many to use, if they would gain 3 dB."""
+        return self._adviser.advice() if self._adviser else None
+
     def plot(self, axes: Sequence[Any] | None = None) -> Any:
         """Draw the pattern, the spectra and the learning curve of a finished run, and return the figure.
 
@@ -233,7 +245,7 @@ class Pipeline:
             raise UsageError("plot needs a pipeline that was made with history=True, and has run")
         if axes is None:
             figure = new_figure(15, 4.8)
-            figure.suptitle(f"{self.beamformer.algorithm} on {self.source.name}", parse_math=False)
+            figure.suptitle(f"{self._summary()['algorithm']} on {self.source.name}", parse_math=False)
             axes = figure.subplots(1, 3, width_ratios=(4, 3, 3))
         picture.draw(axes, self._history, self.beamformer, self.array, self._summary())
         return axes[0].figure
@@ -303,6 +315,8 @@ class Pipeline:
         if self._commands is None:
             self._meter.count(block, output)
         self._meter.note(events)
+        if self._adviser:
+            self._adviser.add(block)
 
     def _output_for(self, block: Complex) -> Complex:
         out = self._buffers.get(threading.get_ident())

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from .. import _checks as check
+from ..beamformers.bank import slowing
 from ..beamformers.block import BLOCK_FORGETTING, UPDATE_EVERY
 from ..errors import UsageError, warn
 from ..sources.base import Source
@@ -44,10 +45,10 @@ def block_schedule(source: Source, options: dict[str, Any]) -> dict[str, Any]:
     """Whichever is not given follows the source and the other. A recording gets some 64 refreshes or more."""
     forgetting, every = options.get("forgetting"), options.get("update_every")
     rate, memory = source.sample_rate or 0, None
-    usual = rate * MEMORY_SECONDS
+    usual, slower = rate * MEMORY_SECONDS, slowing(options.get("subbands", 1), bool(options.get("track")))
     if options.get("track"):
         usual = min(rate * TRACK_SECONDS, (source.length or math.inf) * TRACK_SHARE)
-        usual = max(usual, 1 / (1 - BLOCK_FORGETTING))
+        usual = max(usual, slower / (1 - BLOCK_FORGETTING))
     if forgetting is not None:
         memory = 1 / max(1 - check.positive("forgetting", forgetting, 1), 1e-30)
     if every is None:
@@ -59,11 +60,13 @@ def block_schedule(source: Source, options: dict[str, Any]) -> dict[str, Any]:
         if intervals and (limit := memory or (options.get("track") and usual)):
             intervals.append(max(round(limit / INTERVALS), UPDATE_EVERY))
         every = min(intervals, default=UPDATE_EVERY)
+        if "subbands" in options:  # Each refresh is then many designs.
+            every = max(every, min(UPDATE_EVERY * slower, round((memory or 2**60) / INTERVALS)))
     elif check.integer("update_every", every, 1, 2**60) > max(memory or every, UPDATE_EVERY):
         warn(
             f"the memory of {memory:,.0f} snapshots is shorter than the {every:,} between refreshes, so most "
             "snapshots are never learnt from: lengthen the memory, or refresh more often"
         )
     if forgetting is None:
-        forgetting = max(1 - 1 / max(usual, INTERVALS * every), BLOCK_FORGETTING)
+        forgetting = max(1 - 1 / max(usual, INTERVALS * every), BLOCK_FORGETTING ** (1 / slower))
     return {"forgetting": forgetting, "update_every": every}

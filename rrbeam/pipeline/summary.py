@@ -24,14 +24,14 @@ def of_beams(source: Source, beamformer: Beamformer, status: Status, busy: float
     at = max(status.snapshots - 1, 0)
     beams = [_beam(beam, beamformer._options.get("array") is not None) for beam in status.beams]
     for beam, (scene, weights) in zip(beams, truth.judged(source, beamformer, at), strict=False):
-        beam |= truth.figures(scene, weights, at)
+        beam |= truth.figures(scene, weights, at, source._channel)
     return {
         "source": source.name,
         "channels": source.channels,
         "snapshots": status.snapshots,
         "skipped": beamformer.skipped,
         "sample_rate": source.sample_rate,
-        "algorithm": beamformer.algorithm,
+        "algorithm": settings_of(beamformer)["algorithm"],
         "settings": settings_of(beamformer),
         "kernel": beamformer.kernel,
         "seconds": status.seconds,

@@ -9,6 +9,7 @@ from .. import schemes
 from ..array import Array
 from ..errors import UsageError
 from ..scene import Scene
+from .band import Band
 from .base import Source
 from .borrowed import Borrowed
 from .synthetic import SceneSource
@@ -28,14 +29,16 @@ def open(
     swap_iq: bool = False,
     remove_dc: bool = False,
     calibration: "Calibration | str | os.PathLike[str] | None" = None,
+    band: tuple[float, float] | None = None,
     **options: Any,
 ) -> Source:
     """Open a Scene, a scene file, a recording, a board's URI, a pyadi-iio device or a Source of your own.
 
     `sample_rate` and `frequency` (Hz) set a board, and describe anything else. `board` names the
     kind of board to expect. `pick` selects and orders channels; `array` and `calibration` refer to the picked
-    ones. `swap_iq` swaps I and Q, and `remove_dc` subtracts each channel's mean. Other options belong to
-    the format or the board: see docs/formats.md and docs/boards.md.
+    ones. `swap_iq` swaps I and Q, and `remove_dc` subtracts each channel's mean. After all of that,
+    `band=(offset, width)` keeps `width` Hz round `offset` Hz from the carrier, at a lower sample rate.
+    Other options belong to the format or the board: see docs/formats.md and docs/boards.md.
     """
     if sample_rate is not None:
         sample_rate = check.positive("sample_rate", sample_rate)
@@ -53,10 +56,10 @@ def open(
 
             loaded = calibration if isinstance(calibration, Calibration) else Calibration.load(calibration)
             opened._use_calibration(loaded)
+        return opened if band is None else Band(opened, band)
     except BaseException:
         opened.close()
         raise
-    return opened
 
 
 def use_array(source: Source, array: Array) -> None:

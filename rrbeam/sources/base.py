@@ -11,6 +11,7 @@ from .._checks import Complex
 from ..array import Array
 from ..errors import UsageError
 from ..scene import Scene
+from ..scene_spectrum import Channel
 from .conditioning import Conditioner
 from .events import Event
 from .filtering import Fill
@@ -44,6 +45,8 @@ class Source:
     rewindable = False
     #: The files being read, which no output may overwrite.
     paths: tuple[Path, ...] = ()
+    #: The part of `scene` that is delivered, if it is not all.
+    _channel: Channel | None = None
 
     def __init__(self, name: str, channels: int, dtype: type = np.complex64) -> None:
         self.name = name
@@ -175,7 +178,9 @@ class Source:
     def _scene_weights(self, weights: Complex) -> Complex | None:
         """The same weights as they meet the scene itself, or None where its truth no longer applies."""
         stage = self._conditioner
-        if self.scene is None or (stage and (stage.pick is not None or stage.swap_iq)):
+        if self.scene is None or (
+            stage and (stage.pick is not None or stage.swap_iq or stage.delays is not None)
+        ):
             return None
         return weights * stage.gains.conj() if stage and stage.gains is not None else weights
 

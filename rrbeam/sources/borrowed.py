@@ -12,18 +12,21 @@ class Borrowed(Source):
         self._first = inner.position
         self.settings.update(inner.settings)
         self.sample_rate, self.frequency, self.array = inner.sample_rate, inner.frequency, inner.array
-        self.live, self.paths = inner.live, inner.paths
+        self.live, self.paths, self._array_given = inner.live, inner.paths, inner._array_given
         self.length = None if inner.length is None else inner.length - self._first
         self.rewindable = inner.rewindable and not self._first
-        self.scene = None if inner._conditioner or self._first else inner.scene
+        self.scene = None if inner._conditioner or inner._channel or self._first else inner.scene
 
     def _fill(self, out: Complex) -> int:
         count = self._inner.read_into(out)
-        self._events += [
-            Event(event.kind, max(event.start - self._first, 0), event.count, event.note)
-            for event in self._inner.take_events()
-        ]
+        self._events += map(self._moved, self._inner.take_events())
         return count
+
+    def _moved(self, event: Event) -> Event:
+        return Event(event.kind, max(event.start - self._first, 0), event.count, event.note)
+
+    def _backlog(self) -> float:
+        return self._inner._backlog()
 
     def _rewind(self) -> None:
         self._inner.rewind()

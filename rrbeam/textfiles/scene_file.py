@@ -28,12 +28,13 @@ def load_scene_file(
     name = os.fspath(path)
     table = load_toml(path)
     check_version(table, VERSION, name)
-    values = check_keys(table, [*_fields(Scene), "version", "frequency"], name, required=["array"])
+    values = check_keys(table, [*_fields(Scene), "version"], name, required=["array"])
     values.pop("version", None)
     carrier = values.pop("frequency", None)
     paths = [path]
     try:
         carrier = frequency or (None if carrier is None else check.positive("frequency", carrier))
+        values["frequency"] = carrier
         values["array"] = _array(values["array"], carrier, name, paths)
     except UsageError as error:
         raise FormatError(f"{name}: {error}") from None
@@ -81,7 +82,7 @@ def _emitter(table: object, where: str) -> Emitter:
 
 def _keys(table: object, kind: type, where: str) -> dict[str, Any]:
     for key in table if isinstance(table, dict) else ():
-        if key in _fields(Scene):
+        if key in _fields(Scene) and key != "frequency":
             raise FormatError(f"{where}: {key} belongs to the whole scene; move it above the first [table]")
     return check_keys(table, _fields(kind), where, required=["azimuth"])
 

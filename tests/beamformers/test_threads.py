@@ -15,7 +15,15 @@ SCENE, X, A = jammed(snapshots=700)
 NULLED = rb.Constraints.toward(SCENE.array, 10, nulls=[70])
 
 
-class Held(rb.Smi):
+class Pausing(rb.Smi):
+    """Designs for several constraints in Python, as it does for a large array."""
+
+    def _constrain(self, beams):
+        if len(beams[0].f) == 1:
+            super()._constrain(beams)
+
+
+class Held(Pausing):
     """Stays inside `process` or `steer` until it is told to go on."""
 
     def hold(self):
@@ -29,7 +37,7 @@ class Held(rb.Smi):
 
 
 def test_a_second_process_call_is_an_error_and_everything_else_waits():
-    beamformer, plain = Held(NULLED), rb.Smi(NULLED)
+    beamformer, plain = Held(NULLED), Pausing(NULLED)
     inside, go_on = beamformer.hold()
     with ThreadPoolExecutor(3) as pool:
         output = pool.submit(beamformer.process, X)
@@ -76,7 +84,7 @@ def test_ctrl_c_while_waiting_gives_up_the_place_in_line():
 
 
 def test_a_thread_never_waits_for_itself():
-    class Curious(rb.Smi):
+    class Curious(Pausing):
         def _on_pause(self):
             return self.weights
 

@@ -1,0 +1,174 @@
+"""Wideband as a stream: the bank, the cuts, the state and the arguments."""
+
+import copy
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import rrbeam as rb
+from rrbeam.beamformers import ALGORITHMS, KERNELS, bank
+from tests.helpers import PRECISIONS, error, in_pieces
+
+ARRAY = rb.Array.ula(3)
+A = ARRAY.steering(10)
+TUNING = {"sample_rate": 4e8, "frequency": 1e9}
+SCENE = rb.Scene(
+    ARRAY, rb.Emitter(10, 10), [rb.Emitter(-40, 30, band=(0.2, 0.3))], snapshots=3000, squint=True, **TUNING
+)
+X = rb.open(SCENE).read()
+
+
+def by_definition(x, weights):
+    """Frame by frame, with NumPy's FFT. `weights` is (K, M, B)."""
+    count = len(weights)
+    analysis, synthesis = bank.filters(count)
+    padded = np.pad(x, [(len(analysis), 0), (0, 0)])
+    y = np.zeros((len(padded) + len(analysis), weights.shape[2]), complex)
+    for start in range(count // 2, len(x) + 1, count // 2):
+        frame = analysis[:, None] * padded[start : start + len(analysis)]
+        beams = np.einsum("kmb,km->kb", weights.conj(), np.fft.fft(frame, axis=0)[:: bank.TAPS])
+        y[start : start + len(analysis)] += (
+            np.tile(np.fft.ifft(beams, axis=0), (bank.TAPS, 1)) * count * synthesis[:, None]
+        )
+    return y[: len(x)]
+
+
+@pytest.mark.parametrize("path", KERNELS)
+@pytest.mark.parametrize("dtype", PRECISIONS)
+@pytest.mark.parametrize(("count", "elements", "beams"), [(2, 2, 1), (8, 3, 3), (64, 4, 1), (32, 5, 2)])
+def test_the_bank_is_its_definition(monkeypatch, path, dtype, count, elements, beams):
+    monkeypatch.setenv("RRBEAM_KERNEL", path)
+    rng = np.random.default_rng(0)
+    x, vectors = (
+        rng.standard_normal((*shape, 2)) @ [1, 1j] for shape in ((700, elements), (count, elements, beams))
+    )
+    beamformer = rb.Wideband(vectors, subbands=count, algorithm="delay-and-sum", dtype=dtype)
+    expected = by_definition(x, vectors / (abs(vectors) ** 2).sum(axis=1, keepdims=True))
+    y = in_pieces(beamformer, x).reshape(expected.shape)
+    assert error(y, expected) < (1e-12 if dtype is np.complex128 else 1e-5)
+
+
+@pytest.mark.parametrize("count", [2, 4, 16, 64, 512])
+def test_the_banks_own_error_is_under_minus_60_db(count):
+    beamformer = rb.Wideband(A, subbands=count, algorithm="delay-and-sum", dtype=np.complex64)
+    y, late = beamformer.process(X), beamformer.latency
+    assert np.linalg.norm(y[late:] - X[:-late] @ A.conj() / 3) < 1e-3 * np.linalg.norm(y)
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_any_algorithm_nulls_streams_and_resumes(algorithm, tmp_path):
+    def make():
+        return rb.Wideband(A, ARRAY, 8, **TUNING, algorithm=algorithm)
+
+    whole, first = make(), make()
+    y, head = whole.process(X), in_pieces(first, X[:1501])
+    first.save(tmp_path / "state")
+    for second in (rb.load(tmp_path / "state"), copy.copy(first), first):
+        assert error(np.concatenate([head, second.process(X[1501:])]), y) < 1e-8
+    steering = [rb.Array(ARRAY.positions * (1 + f / 1e9)).steering(10) for f in whole.frequencies]
+    np.testing.assert_allclose(np.sum(whole.weights.conj() * steering, axis=1), 1, atol=1e-9)
+    if algorithm != "delay-and-sum":
+        assert SCENE.sinr(whole) > SCENE.sinr(A) + 5
+
+
+def test_a_state_holds_measured_vectors_a_nan_and_a_tracked_look(tmp_path):
+    x = X.copy()
+    x[1499, 1] = np.nan
+    measured = np.tile(A, (8, 1)) * np.linspace(1, 2, 24).reshape(8, 3)
+    for first in (
+        rb.Wideband(measured, subbands=8),
+        rb.Wideband(ARRAY.steering([7, -38]), ARRAY, 8, track=True, update_every=256),
+    ):
+        first.process(x[:1501])
+        first.save(tmp_path / "state")
+        second = rb.load(tmp_path / "state")
+        assert error(second.process(x[1501:]), first.process(x[1501:])) < 1e-9
+        assert second.skipped == 1 and error(second.weights, first.weights) < 1e-9
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.parametrize("adapt", [True, False])
+def test_a_nan_spoils_only_the_frames_that_hold_it(bad, adapt):
+    x = X.copy()
+    x[2500, 2] = bad
+    spoilt, clean = (rb.Wideband(A, subbands=16, update_every=2048) for _ in range(2))
+    y, expected = spoilt.process(x, adapt=adapt), clean.process(X, adapt=adapt)
+    changed = np.flatnonzero(abs(y - expected) > 1e-9) - clean.latency
+    assert spoilt.skipped == 1 and np.isfinite(y).all()
+    assert 2500 - clean.latency < changed.min() < 2500 < changed.max() < 2500 + clean.latency
+
+
+def test_frozen_weights_stay_and_a_reset_forgets():
+    beamformer = rb.Wideband(A, subbands=8)
+    y, weights = beamformer.process(X), beamformer.weights
+    frozen = beamformer.process(X, adapt=False)
+    assert error(frozen[48:], by_definition(X, weights[..., None])[48:, 0]) < 1e-12
+    assert np.array_equal(beamformer.weights, weights)
+    beamformer.reset()
+    assert np.array_equal(beamformer.process(X), y)
+
+
+@pytest.mark.parametrize("algorithm", ["robust", "smi"])
+def test_nulls_follow_the_wavelength_with_no_python_for_a_subband(algorithm, monkeypatch):
+    beams = [rb.Constraints.toward(ARRAY, 10, nulls=[50]), rb.Constraints.toward(ARRAY, -40)]
+    beamformer = rb.Wideband(beams, ARRAY, 8, **TUNING, algorithm=algorithm)
+    monkeypatch.setattr(ALGORITHMS[algorithm], "_on_pause", None)
+    for look in (10, -15):
+        beamformer.steer([rb.Constraints.toward(ARRAY, look, nulls=[50]), beams[1]])
+        assert beamformer.process(X).shape == (len(X), 2)
+        for weights, f in zip(beamformer.weights, beamformer.frequencies, strict=True):
+            gains = weights.conj().T @ rb.Array(ARRAY.positions * (1 + f / 1e9)).steering([look, 50, -40])
+            np.testing.assert_allclose([*gains[0, :2], gains[1, 2]], [1, 0, 1], atol=1e-7)
+
+
+def test_a_band_down_to_0_hz_drops_the_nulls_that_are_the_look_there():
+    beamformer = rb.Wideband(rb.Constraints.toward(ARRAY, 10, nulls=[50]), ARRAY, 64, 2, 1, "delay-and-sum")
+    assert np.linalg.norm(beamformer.weights, axis=1).max() < 10
+
+
+def test_power_inversion_holds_one_channel():
+    beamformer = rb.Wideband([0, 1, 0], ARRAY, 8, **TUNING, algorithm="smi", loading=0)
+    y = beamformer.process(X)
+    np.testing.assert_allclose(beamformer.weights[:, 1], 1)
+    assert np.mean(abs(y[1000:]) ** 2) < np.mean(abs(rb.Smi([0, 1, 0], loading=0).process(X)[1000:]) ** 2)
+
+
+@pytest.mark.slow
+def test_memory_does_not_grow():
+    beamformer, out = rb.Wideband(A, ARRAY), np.empty(len(X), complex)
+    beamformer.process(X)
+    tracemalloc.start()
+    for _ in range(30):
+        beamformer.process(X, out=out)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4096
+
+
+def test_a_divergence_in_a_subband_is_raised():
+    with pytest.raises(rb.DivergenceError, match="step"):
+        rb.Wideband(A, subbands=8, algorithm="full-rank-sg", step=10).process(X)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"subbands": 48}, "power of two, such as 32 or 64"),
+        ({"subbands": 1}, "subbands must be a whole number from 2"),
+        ({"subbands": 64.0}, "subbands must be a whole number"),
+        ({"steering": np.ones(256), "subbands": 4096}, r"limit is 1 GiB: use \d+ subbands or fewer"),
+        ({"array": ARRAY, "sample_rate": 3, "frequency": 1}, "over twice the carrier"),
+        ({"array": rb.Array.ula(4)}, "array has 4 elements"),
+        ({"algorithm": "wideband"}, "algorithm must be one of robust"),
+        ({"rank": 2}, "rank= is not for robust"),
+        ({"forgetting": 2}, "forgetting must be"),
+        ({"track": True}, "give array="),
+        ({"steering": np.ones((32, 3, 1))}, "for 32 subbands, not 64"),
+        ({"steering": np.eye(64, 3)}, "subband 3 is zero"),
+        ({"steering": [1]}, "number of elements"),
+    ],
+)
+def test_wrong_arguments_are_named(arguments, words):
+    with pytest.raises(rb.UsageError, match=words):
+        rb.Wideband(**{"steering": A, **arguments})
