@@ -13,7 +13,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from .counted import SNAPSHOTS
+from .counted import SNAPSHOTS, WIDE_SNAPSHOTS
 
 HERE = Path(__file__).parent
 BUILD = HERE.parent / "build"
@@ -47,7 +47,7 @@ def count(machine: str, python: str | None) -> dict[str, float]:
         sys.exit(f"the counted run failed:\n{run.stderr[-2000:]}")
     totals = re.findall(r"^instructions (\d+)$", run.stderr, re.MULTILINE)[1::2]
     return {
-        name: round(int(total) / SNAPSHOTS, 1)
+        name: round(int(total) / (WIDE_SNAPSHOTS if "band " in name else SNAPSHOTS), 1)
         for name, total in zip(run.stdout.splitlines(), totals, strict=True)
     }
 
