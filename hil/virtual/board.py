@@ -34,6 +34,8 @@ class VirtualBoard:
 
     #: The device that streams.
     adc_name: str
+    #: How many channels it can stream at once, if not any number.
+    stream_widths: tuple[int, ...] = ()
 
     def __init__(
         self,
@@ -149,6 +151,8 @@ class VirtualBoard:
 
     def open_buffer(self, size: int, columns: tuple[int, ...]) -> Dma:
         with self._lock:
+            if self.stream_widths and len(columns) // 2 not in self.stream_widths:
+                raise OSError(errno.EINVAL, "no scan mask has these channels")
             if self._dma is not None:
                 raise OSError(errno.EBUSY, "the ADC has a buffer already")
             rate = self.sample_rate() if self.paced else None

@@ -1,5 +1,6 @@
 """Virtual MxFE boards: the AD9081 and the Quad-MxFE."""
 
+import errno
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -74,13 +75,15 @@ class QuadMxfe(Ad9081):
     adc_name = "axi-ad9081-rx-3"
     dac_name = "axi-ad9081-tx-3"
     chip_names = tuple(f"axi-ad9081-rx-{chip}" for chip in range(4))
+    #: Some boards have an "hmc540s".
+    attenuator = "hmc425a"
 
     def describe(self, sample_rate: int) -> list[Element]:
         root = new_context(hw_model="virtual Quad-MxFE")
         for name in self.chip_names:
             _add_converter(root, name, sample_rate, 16 * (name == self.adc_name))
         _add_dac(root, self.dac_name)
-        add_channel(add_device(root, "hmc425a"), "voltage0", "output", {"hardwaregain": "0.000000 dB"})
+        add_channel(add_device(root, self.attenuator), "voltage0", "output", {"hardwaregain": "0.000000 dB"})
         add_channel(
             add_device(root, "one-bit-adc-dac"), "voltage0", "output", {"label": "CTRL_IND", "raw": 0}
         )
@@ -90,10 +93,12 @@ class QuadMxfe(Ad9081):
         self._chip_phases = np.repeat(self.draw_errors(4, 0, 180), 4)
 
     def apply(self, device: Device, place: str, name: str, value: str) -> None:
+        if device.name == "hmc540s" and float(value) < -15:
+            raise OSError(errno.EINVAL, name)
         super().apply(device, place, name, value)
         if name == "multichip_sync":
             self.power_on()
 
     def response(self) -> NDArray[Any]:
-        gain_db = self.contexts[0].find("hmc425a").number("OUTPUT voltage0", "hardwaregain")
+        gain_db = self.contexts[0].find(self.attenuator).number("OUTPUT voltage0", "hardwaregain")
         return super().response() * self._chip_phases * 10 ** (gain_db / 20)

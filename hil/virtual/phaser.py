@@ -30,11 +30,14 @@ _PLL_DEBUG = (
     "delay-start-word delay-clk-sel-pfd-x-clk1-enable delay-start-enable ramp-delay-enable "
     "txdata-trigger-delay-enable single-full-triangle-enable txdata-trigger-enable"
 )
-_PINS = "VCTRL_1 VCTRL_2 DIV_MR DIV_S0 DIV_S1 DIV_S2 RX_LOAD TR TX_SW MUXOUT"
+_PINS = "DIV_S0 RX_LOAD TR DIV_S1 DIV_S2 DIV_MR VCTRL_1 VCTRL_2 TX_SW BURST"
 
 
 class Phaser(Pluto):
     """Weights act only once latched. It hears emitters when it is tuned within 10 to 10.6 GHz."""
+
+    #: With libiio 1.x on the Raspberry Pi, a pin has no `label` attribute.
+    labelled = True
 
     def describe(self, sample_rate: int) -> list[Element]:
         root = new_context(hw_model="virtual CN0566")
@@ -49,8 +52,10 @@ class Phaser(Pluto):
         ramp = {"ramp_mode": "continuous_triangular", "ramp_mode_available": "disabled continuous_triangular"}
         add_channel(pll, "altvoltage0", "output", {"frequency": 6 * 10**9, "powerdown": 1, **sweep, **ramp})
         pins = add_device(root, "one-bit-adc-dac")
-        for number, label in enumerate(_PINS.split()):
-            add_channel(pins, f"voltage{number}", "output", {"label": label, "raw": 0})
+        outputs = [(number, "output", label) for number, label in enumerate(_PINS.split())]
+        for number, direction, label in [(0, "input", "MUXOUT"), *outputs]:
+            named = {"label": label} if self.labelled else {}
+            add_channel(pins, f"voltage{number}", direction, {**named, "raw": 0})
         add_channel(add_device(root, "ad7291"), "voltage0", "input", {"raw": 1475, "scale": 0.61})
         #: Each element's own gain and phase, which calibration has to find.
         self.element_errors = self.draw_errors(8, 1.5, 35)

@@ -112,6 +112,7 @@ def _kernel(facts: dict[str, Any]) -> Finding:
 def _board(board: Board, facts: dict[str, Any]) -> Iterator[Finding]:
     with link.talking(board.uri, "being read"):
         settings, notes, ready = board.settings(), board.notes(), board.ready()
+        leftovers = board.leftovers()
     facts["board"] = {**settings, "channels": board.available}
     model = board.context.attrs.get("hw_model", board.title)
     iiod = ".".join(map(str, board.context.version[:2]))
@@ -122,7 +123,9 @@ def _board(board: Board, facts: dict[str, Any]) -> Iterator[Finding]:
     if board.loses_phase:
         notes.append("the phases between its chips change at every start and retune: calibrate after each")
     yield from (Finding("note", "settings", note) for note in notes)
-    if ready:
+    for leftover in leftovers:
+        yield Finding("problem", "settings", f"{leftover.words}: rrbeam calibrate, record or run ends that")
+    if ready and not leftovers:
         yield from _listen(board, settings)
     else:
         yield Finding("note", "channels", "not checked until rrbeam calibrate, record or run has set it up")

@@ -1,7 +1,7 @@
 """What each board family provides."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...errors import UsageError
 from . import link
@@ -9,6 +9,14 @@ from .request import Request
 
 #: A synthesiser lands this close to what was asked, in Hz.
 TUNING_TOLERANCE = 10
+
+
+class Leftover(NamedTuple):
+    """A mode that another program left on, and the value of the IIO attribute that ends it."""
+
+    words: str
+    attribute: Any
+    value: str
 
 
 class Board:
@@ -46,6 +54,10 @@ class Board:
     def attach(self) -> Any:
         raise NotImplementedError
 
+    def check(self) -> None:
+        """Refuse a request that the board cannot meet. Nothing has been written yet."""
+        raise NotImplementedError
+
     def tune(self) -> None:
         """Write the receive settings of the request."""
         raise NotImplementedError
@@ -62,6 +74,10 @@ class Board:
         """What `rrbeam doctor` should say about the board as it stands."""
         return []
 
+    def leftovers(self) -> list[Leftover]:
+        """What keeps the antennas' signal from the stream."""
+        return []
+
     def ready(self) -> bool:
         """Whether its samples mean anything as it stands, without `configure`."""
         return True
@@ -74,8 +90,13 @@ class Board:
         """Apply the request, and return the settings as the board then reports them."""
         self.device.rx_enabled_channels = self.request.channels(self.available)
         with link.talking(self.uri, "being set up"):
+            self.check()
+            self.request.check_block(self.request.sample_rate or self.read_back()["sample_rate"])
             if not self.request.keep_tx:
                 self.mute()
+            for leftover in self.leftovers():
+                leftover.attribute.value = leftover.value
+                self.retuned = True
             self.tune()
             return self.settings()
 

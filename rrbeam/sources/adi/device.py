@@ -5,6 +5,7 @@ from typing import Any
 
 from ...errors import UsageError, warn
 from . import link
+from .ad936x import decimation
 from .board import Board, differs
 from .request import Request
 
@@ -35,6 +36,9 @@ class UserDevice(Board):
             if self.context is not None:
                 link.set_timeout(self.context, self.request.timeout)
             settings = self.read_back()
+            if (factor := decimation(self.device)) > 1:
+                settings["sample_rate"] /= factor
+                warn(f"{self.uri} has its FPGA's decimator on, which filters only channel 0: switch it off")
         for name in self.options:
             given = getattr(self.request, name)
             if given is not None and differs(settings.setdefault(name, given), given):

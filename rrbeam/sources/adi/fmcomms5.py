@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from ...errors import UsageError
 from . import library, link
 from .ad936x import Ad9361
 
@@ -24,6 +25,14 @@ class Fmcomms5(Ad9361):
     def attach(self) -> Any:
         with _without_own_sync():
             return link.bind(library.load()[1].FMComms5, self.context, self.uri)
+
+    def check(self) -> None:
+        super().check()
+        if len(chosen := self.device.rx_enabled_channels) == 3:
+            raise UsageError(
+                "the FMCOMMS5 streams 1, 2 or 4 channels, never 3: leave --rx-channels out, and choose them "
+                f"with --pick {','.join(map(str, chosen))}"
+            )
 
     def tune(self) -> None:
         with _without_own_sync():

@@ -8,7 +8,8 @@ from . import library, link
 from .board import Board, check_range, differs
 
 HIGHEST_FREQUENCY = 8e9
-ATTENUATOR_DB = (-31.5, 0.0)
+#: The lowest gain of each attenuator that a Quad-MxFE may have. The driver states no range.
+ATTENUATORS_DB = {"hmc425a": -31.5, "hmc540s": -15.0}
 #: Written to multichip_sync, it runs the whole JESD204 synchronisation.
 FULL_SYNC = "10"
 
@@ -28,7 +29,7 @@ class Ad9081(Board):
     def synchronise(self) -> None:
         """One chip needs none."""
 
-    def tune(self) -> None:
+    def check(self) -> None:
         request, rate = self.request, self._values("rx_sample_rate")[0]
         if differs(rate, request.sample_rate):
             raise UsageError(
@@ -36,11 +37,13 @@ class Ad9081(Board):
             )
         check_range(self, "frequency", request.frequency, 1e6, HIGHEST_FREQUENCY, "Hz")
         shifts = self._shifts()
-        if request.frequency is None:
-            if differs(min(shifts), max(shifts)):
-                raise BoardError(f"the channels of {self.uri} are tuned apart: give a frequency for them all")
+        if request.frequency is None and differs(min(shifts), max(shifts)):
+            raise BoardError(f"the channels of {self.uri} are tuned apart: give a frequency for them all")
+
+    def tune(self) -> None:
+        if self.request.frequency is None:
             return
-        shift = self._alias(request.frequency)
+        shifts, shift = self._shifts(), self._alias(self.request.frequency)
         # The opposite shift hears the same carrier, mirrored, which is cheaper to undo than a retune.
         if differs(min(shifts), max(shifts)) or differs(abs(shifts[0]), abs(shift)):
             self.retuned = True
@@ -108,11 +111,14 @@ class QuadMxfe(Ad9081):
     def synchronise(self) -> None:
         self.device._rxadc.attrs["multichip_sync"].value = FULL_SYNC
 
+    def check(self) -> None:
+        super().check()
+        for gain in self.request.gains(1) or ():
+            check_range(self, "gain", gain, ATTENUATORS_DB[self.device._rx_dsa.name], 0, "dB")
+
     def tune(self) -> None:
-        gains = self.request.gains(1)
-        check_range(self, "gain", gains[0] if gains else None, *ATTENUATOR_DB, "dB")
         super().tune()
-        if gains:
+        if gains := self.request.gains(1):
             self.device.rx_dsa_gain = gains[0]
 
     def read_back(self) -> dict[str, Any]:

@@ -13,12 +13,13 @@ from ..._checks import Complex
 from ...errors import BoardError, UsageError
 from . import library, link
 from .ad936x import Ad9361, Pluto
-from .board import Board, check_range, differs
+from .board import Board, Leftover, check_range, differs
 
 INTERMEDIATE_FREQUENCY = 2.2e9
 #: That of the HB100 source in the kit.
 DEFAULT_FREQUENCY = 10.525e9
-FREQUENCIES = (8e9, 12e9)
+#: Where the VCO can put the LO: from 10.5 to about 13 GHz. The board does not report whether its PLL locks.
+FREQUENCIES = (8.3e9, 10.8e9)
 #: The PLL sees the LO divided by this.
 LO_DIVIDER = 4
 GAIN_STEPS, PHASE_STEPS = 127, 128
@@ -44,6 +45,8 @@ _RECEIVE_ONLY = {
 #: Use the board's own LO, and keep the ADAR1000s receiving.
 _RECEIVE_PINS = {"vctrl_1": 1, "tr": 0, "rx_load": 0}
 _LO_TO_TRANSMITTER = "vctrl_2"
+#: The output pins in the order of ADI's device tree, for a libiio 1.x that does not pass their labels on.
+_PINS = "div_s0 rx_load tr div_s1 div_s2 div_mr vctrl_1 vctrl_2 tx_sw burst"
 
 
 class Phaser(Board):
@@ -82,8 +85,15 @@ class Phaser(Board):
         self._set_pins({_LO_TO_TRANSMITTER: 0})
         self.radio.mute()
 
-    def tune(self) -> None:
+    def check(self) -> None:
         check_range(self, "frequency", self.request.frequency, *FREQUENCIES, "Hz")
+        self.radio.check()
+        self._pins()
+
+    def leftovers(self) -> list[Leftover]:
+        return self.radio.leftovers()
+
+    def tune(self) -> None:
         carrier = self.request.frequency or (self._carrier() if self.ready() else DEFAULT_FREQUENCY)
         self.radio.tune()
         self._set_pins(_RECEIVE_PINS)
@@ -125,9 +135,20 @@ class Phaser(Board):
     def _carrier(self) -> float:
         return float(LO_DIVIDER * self.pll.frequency - self.device.rx_lo)
 
+    def _pins(self) -> dict[str, Any]:
+        """pyadi-iio keeps these on its class, where two connections would share them."""
+        outputs = [pin for pin in self.context.find_device("one-bit-adc-dac").channels if pin.output]
+        if all("label" in pin.attrs for pin in outputs):
+            return {pin.attrs["label"].value.lower(): pin.attrs["raw"] for pin in outputs}
+        usual = {f"voltage{number}": label for number, label in enumerate(_PINS.split())}
+        if {pin.id for pin in outputs} != set(usual):
+            raise BoardError(
+                f"the pins of {self.uri} have no labels, and are not the {len(usual)} of ADI's device tree: "
+                "use the rpi-cn0566 overlay, or libiio 0.x, on the Raspberry Pi"
+            )
+        return {usual[pin.id]: pin.attrs["raw"] for pin in outputs}
+
     def _set_pins(self, levels: dict[str, int]) -> None:
-        # pyadi-iio keeps these pins on its class, where two connections would share them.
-        channels = self.context.find_device("one-bit-adc-dac").channels
-        pins = {pin.attrs["label"].value.lower(): pin.attrs["raw"] for pin in channels}
+        pins = self._pins()
         for label, level in levels.items():
             pins[label].value = str(level)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernels.convert import scale_int16
-from ...errors import UsageError
+from ...errors import BoardError, UsageError
 
 #: In the FPGA's ADC core. Writing the value back clears it.
 STATUS_REGISTER, OVERFLOW_BIT = 0x80000088, 1 << 2
@@ -134,6 +134,10 @@ class RawReader(RxReader):
                 self._device._rx_init_channels()
                 break
             except OSError as error:
+                if error.errno == errno.EINVAL and self._words == 6:
+                    raise BoardError(
+                        "the board does not stream 3 channels: enable 4, and choose among them with pick"
+                    ) from None
                 if error.errno != errno.ENOMEM or self.depth <= KERNEL_BUFFERS[0]:
                     raise
                 self.depth //= 2

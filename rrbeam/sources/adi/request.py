@@ -60,6 +60,13 @@ class Request:
             if field.name not in (*names, *STREAM_OPTIONS) and value is not None and value is not False:
                 raise UsageError(f"{what} takes no {field.name} (--{field.name.replace('_', '-')}): {fix}")
 
+    def check_block(self, sample_rate: float | None) -> None:
+        if sample_rate and (seconds := self.buffer_size / sample_rate) > self.timeout / 2:
+            raise UsageError(
+                f"a block of {self.buffer_size:,} snapshots takes {seconds:.2g} s, over half of the "
+                "time-out: raise --timeout, or lower --buffer-size"
+            )
+
     def gains(self, channels: int) -> list[float] | None:
         if self.gain is None:
             return None

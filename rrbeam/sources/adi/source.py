@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._checks import Complex
-from ...errors import UsageError, warn
+from ...errors import warn
 from ..events import Event
 from ..live import LiveSource
 from . import link
@@ -38,11 +38,7 @@ class BoardSource(LiveSource):
         )
         self.settings.update(settings, adc_bits=self._reader.bits, read_path=self._reader.path)
         self.sample_rate, self.frequency = settings.get("sample_rate"), settings.get("frequency")
-        if self.sample_rate and (seconds := request.buffer_size / self.sample_rate) > request.timeout / 2:
-            raise UsageError(
-                f"a block of {request.buffer_size:,} snapshots takes {seconds:.2g} s, over half of the "
-                "time-out: raise --timeout, or lower --buffer-size"
-            )
+        request.check_block(self.sample_rate)
         if not watched:
             warn(f"{self.name} does not report overflows, so samples that it loses cannot be marked")
         self._mirrored = board.mirrored

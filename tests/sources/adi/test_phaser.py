@@ -48,7 +48,7 @@ def test_the_transmit_path_is_never_switched_on(rig):
     assert not [
         write
         for write in on
-        if write[2].startswith("tx_") or write[:2] == ("one-bit-adc-dac", "OUTPUT voltage1")
+        if write[2].startswith("tx_") or write[:2] == ("one-bit-adc-dac", "OUTPUT voltage7")
     ]
     assert not rig.board.transmitting()
 
@@ -150,9 +150,18 @@ def test_picked_channels_keep_their_responses(rig):
 
 @pytest.mark.parametrize(
     "options",
-    [{"taper": "kaiser"}, {"taper": [1, 2]}, {"analog_weights": np.zeros(8)}, {"frequency": 2.4e9}],
+    [{"taper": "kaiser"}, {"taper": [1, 2]}, {"analog_weights": np.zeros(8)}, {"frequency": 12e9}],
     ids=lambda options: next(iter(options)),
 )
 def test_wrong_options(rig, options):
     with pytest.raises(rb.UsageError, match=next(iter(options))):
         open_phaser(rig, **options)
+    assert rig.board.writes == []
+
+
+def test_pins_without_labels(start_board, monkeypatch):
+    monkeypatch.setattr("hil.virtual.Phaser.labelled", False)
+    rig = start_board("phaser")
+    rig.board.contexts[0].find("one-bit-adc-dac").set("OUTPUT voltage7", "raw", 1)
+    assert calibrate(rig).quality["margin_db"] > 20
+    assert not rig.board.transmitting()

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import rrbeam as rb
+from rrbeam.cli import main
 from rrbeam.sources.adi import BOARD_NAMES
 
 CHANNELS = {"pluto": 2, "ad9361": 2, "fmcomms5": 4, "phaser": 2, "ad9081": 4, "quad-mxfe": 16}
@@ -117,15 +118,92 @@ def test_levels_follow_the_gain_with_full_scale_at_one(start_board):
         ("pluto", {"taper": "hann"}, rb.UsageError, "takes no taper"),
         ("pluto", {"rx_channels": [0, 2]}, rb.UsageError, "from 0 to 1"),
         ("pluto", {"timeout": 0.1, "buffer_size": 1 << 20}, rb.UsageError, "raise --timeout"),
+        ("pluto", {"sample_rate": 40e6}, rb.UsageError, "to 30,720,000 Hz"),
+        ("fmcomms5", {"sample_rate": 5e6, "gain": 90}, rb.UsageError, "from -3 to 71 dB"),
+        ("fmcomms5", {"frequency": 5e9, "gain": 70}, rb.UsageError, "from -10 to 62 dB"),
+        ("fmcomms5", {"rx_channels": [0, 1, 3]}, rb.UsageError, "never 3.*--pick 0,1,3"),
+        ("quad-mxfe", {"frequency": 2e9, "gain": -32}, rb.UsageError, "from -31.5 to 0 dB"),
         ("ad9081", {"sample_rate": 1e6}, rb.UsageError, "fixes its sample rate"),
         ("ad9081", {"gain": 3}, rb.UsageError, "takes no gain"),
         ("phaser", {}, rb.UsageError, "--radio-uri"),
         ("phaser", {"radio_uri": "ip:"}, rb.UsageError, "radio_uri must name one board"),
     ],
 )
-def test_a_wrong_call_names_the_fix(start_board, name, options, error, words):
+def test_a_wrong_call_names_the_fix_and_writes_nothing(start_board, name, options, error, words):
+    rig = start_board(name)
     with pytest.raises(error, match=words):
-        rb.open(start_board(name).uri, **options)
+        rb.open(rig.uri, **options)
+    assert rig.board.writes == []
+
+
+def test_a_range_that_the_request_itself_widens(start_board):
+    rig = start_board("ad9361")
+    rb.open(rig.uri, sample_rate=1e6).close()
+    assert rig.board.chips[0].get("INPUT voltage0", "sampling_frequency_available") == "[520833 1 30720000]"
+    with rb.open(rig.uri, sample_rate=50e6, frequency=915e6, gain=73) as source:
+        assert (rig.board.sample_rate(), source.settings["gain"]) == (50e6, [73, 73])
+
+
+def test_a_clone_whose_limit_a_filter_hides(start_board, monkeypatch):
+    monkeypatch.setattr("hil.virtual.Pluto.model", "ANTSDR")
+    rig = start_board("pluto")
+    rb.open(rig.uri, sample_rate=1e6).close()
+    with pytest.raises(rb.UsageError, match="to 30,720,000 Hz"):
+        rb.open(rig.uri, sample_rate=40e6)
+
+
+def test_a_pluto_clone_is_told_about_2r2t(start_board, monkeypatch):
+    monkeypatch.setattr("hil.virtual.StockPluto.model", "LibreSDR Rev.5 (Z7020-AD9363)")
+    with pytest.raises(rb.BoardError, match="fw_setenv mode 2r2t"):
+        rb.open(start_board("stock-pluto").uri)
+
+
+def test_the_smaller_attenuator(start_board, monkeypatch):
+    monkeypatch.setattr("hil.virtual.QuadMxfe.attenuator", "hmc540s")
+    rig = start_board("quad-mxfe")
+    with pytest.raises(rb.UsageError, match="from -15 to 0 dB"):
+        rb.open(rig.uri, gain=-20)
+    with rb.open(rig.uri, gain=-15) as source:
+        assert source.settings["gain"] == -15
+
+
+@pytest.mark.parametrize(
+    ("device", "place", "name", "value", "words"),
+    [
+        ("cf-ad9361-lpc", "INPUT voltage0", "sampling_frequency", "250000", "decimator is on"),
+        ("ad9361-phy", "", "ensm_mode", "alert", "ensm_mode at alert"),
+        ("ad9361-phy", "DEBUG", "loopback", "1", "loopback on"),
+        ("ad9361-phy", "DEBUG", "bist_tone", "2 0 0 0", "bist_tone on"),
+        ("iio-axi-tdd-0", "", "enable", "1", "TDD engine is on"),
+    ],
+)
+def test_what_another_program_left_on(start_board, capsys, device, place, name, value, words):
+    rig = start_board("pluto")
+    part = rig.board.contexts[0].find(device)
+    usual = part.get(place, name)
+    rig.board.write(part, place, name, value)
+    with pytest.raises(SystemExit, match="1"):
+        main(["doctor", rig.uri])
+    assert words in capsys.readouterr().out
+    with rb.open(rig.uri, buffer_size=4096) as source:
+        assert source.sample_rate == rig.board.sample_rate() == 2e6
+        assert abs(np.corrcoef(source.read(4096).T)[0, 1]) > 0.98
+    assert part.get(place, name).split()[0] == usual
+
+
+def test_a_device_object_keeps_its_decimator_and_gets_the_true_rate(start_board, libiio):
+    device = libiio.Pluto(start_board("pluto").uri)
+    device.gain_control_mode_chan0 = "manual"
+    device._rxadc.find_channel("voltage0").attrs["sampling_frequency"].value = "250000"
+    with pytest.warns(rb.RrbeamWarning, match="decimator"), rb.open(device) as source:
+        assert source.sample_rate == 250e3
+
+
+def test_a_device_object_with_three_channels(start_board, libiio):
+    device = libiio.FMComms5(start_board("fmcomms5").uri)
+    device.rx_enabled_channels = [0, 1, 2]
+    with pytest.warns(rb.RrbeamWarning, match="AGC"), pytest.raises(rb.BoardError, match="enable 4"):
+        rb.open(device).read(1)
 
 
 @pytest.mark.parametrize("uri", ["", "ip:", "usb:", "ip: ", "ip::30431", "ip:127.0.0.1:0", "pluto", None])

@@ -49,7 +49,7 @@ def test_how_reads_are_cut_changes_nothing(start_board):
     assert source.take_events() == []
 
 
-@pytest.mark.parametrize("enabled", [[0, 1, 2, 3], [3, 0, 2]])
+@pytest.mark.parametrize("enabled", [[0, 1, 2, 3], [3, 0, 2, 1], [3, 0]])
 @pytest.mark.parametrize("path", ["raw int16", "rx()"])
 def test_a_device_object_gives_what_its_rx_gives(start_board, libiio, enabled, path):
     class Wrapped(libiio.FMComms5):
