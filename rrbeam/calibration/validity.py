@@ -19,16 +19,25 @@ _WHEN_KNOWN = {
 }
 #: Left out of the settings when they are not used.
 _ALWAYS = ("pick", "swap_iq")
+#: Channels this far apart are out of step.
+SKEW_SNAPSHOTS = 0.5
 
 
 def differences(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
     """Each setting that has changed, in words."""
     known = [key for key in _WHEN_KNOWN if None not in (then.get(key), now.get(key))]
-    return [
+    changed = [
         f"{key.replace('_', ' ')} was {_show(then.get(key))} and is {_show(now.get(key))}"
         for key in (*known, *_ALWAYS)
         if not _same(then.get(key), now.get(key), _WHEN_KNOWN.get(key))
     ]
+    moved = "the board was restarted or retuned since, which changes the phases between its chips"
+    return changed + [moved] * retuned(then, now)
+
+
+def retuned(then: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+    """Whether the phases between chips are known to be new, as they are with a first `tuning_id`."""
+    return "tuning_id" in now and "board" in then and then.get("tuning_id") != now["tuning_id"]
 
 
 def _same(first: Any, second: Any, tolerance: float | None) -> bool:

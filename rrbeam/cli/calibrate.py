@@ -1,14 +1,18 @@
 """`rrbeam calibrate`: measure each channel's gain and phase."""
 
+import functools
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
 from ..calibration import DEFAULT_SNAPSHOTS, Calibration, storage
 from ..calibration.measuring import GOOD_MARGIN_DB, GOOD_SCATTER_DEG
-from ..errors import UsageError
+from ..calibration.validity import SKEW_SNAPSHOTS
+from ..errors import UsageError, warn
 from ..pipeline import pump
 from ..sinks import check_output
+from ..sources.base import Source
 from ._output import ForceFlag, JsonFlag, print_json, print_rows
 from ._source import Duration, SourceOptions, SpanFlag, parse_span
 
@@ -65,9 +69,10 @@ def command(
                     f"--span ends at {stop:,}, but {source.name} has {source.length:,} snapshots"
                 )
             pump(source, limit=start)
-            calibration = Calibration.measure(
-                source, look, elevation=elevation, snapshots=stop - start, tone=tone
+            measure = functools.partial(
+                Calibration.measure, source, look, elevation=elevation, snapshots=stop - start, tone=tone
             )
+            calibration = _in_step(source, measure, saving=output is not None)
     if output is not None:
         calibration.save(output)
     content = storage.describe(calibration)
@@ -79,6 +84,21 @@ def command(
         print("These are the corrections still needed with the calibration applied.")
     else:
         print(f"Saved {output}: use it with --calibration." if output else "Not saved: give --output FILE.")
+
+
+def _in_step(source: Source, measure: Callable[[], Calibration], saving: bool) -> Calibration:
+    """Synchronises chips that may be out of step, but only if the calibration that this voids is replaced."""
+    found = measure()
+    skew = None if found.delays is None else float(abs(found.delays).max())
+    if skew is not None and skew < SKEW_SNAPSHOTS:
+        return found
+    if saving and hasattr(source, "synchronise") and source.synchronise():
+        if skew:
+            warn(f"the channels were {skew:.1f} samples apart, so the board's chips were synchronised")
+        return measure()
+    if skew and not saving:
+        warn(f"the channels are {skew:.1f} samples apart: calibrate with --output FILE to put that right")
+    return found
 
 
 def _print_corrections(content: dict[str, Any]) -> None:

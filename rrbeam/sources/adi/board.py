@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any, NamedTuple
 
 from ...errors import UsageError
-from . import link
+from . import link, stamp
 from .request import Request
 
 #: A synthesiser lands this close to what was asked, in Hz.
@@ -40,7 +40,7 @@ class Board:
         self.context = context
         self.uri = uri
         self.request = request
-        #: Whether `configure` had to tune it, or found it as after a start.
+        #: Whether `configure` had to tune it, or found that a start or another program had.
         self.retuned = False
         #: Whether the samples arrive conjugated.
         self.mirrored = False
@@ -61,6 +61,17 @@ class Board:
     def tune(self) -> None:
         """Write the receive settings of the request."""
         raise NotImplementedError
+
+    def tuning(self) -> list[int]:
+        """The settings whose change gives new phases, on a board that `loses_phase`."""
+        raise NotImplementedError
+
+    def tuning_id(self) -> str | None:
+        """Names the present phases between chips. Empty after another program's retune; None if unknown."""
+        return stamp.read(self.device._rxadc, self.tuning()) if self.loses_phase else None
+
+    def renew_tuning_id(self) -> None:
+        stamp.renew(self.device._rxadc, self.tuning())
 
     def mute(self) -> None:
         """Stop what the board transmits by itself after a start."""
@@ -92,17 +103,20 @@ class Board:
         with link.talking(self.uri, "being set up"):
             self.check()
             self.request.check_block(self.request.sample_rate or self.read_back()["sample_rate"])
+            self.retuned = self.tuning_id() == ""
             if not self.request.keep_tx:
                 self.mute()
             for leftover in self.leftovers():
                 leftover.attribute.value = leftover.value
                 self.retuned = True
             self.tune()
+            if self.loses_phase and self.retuned:
+                self.renew_tuning_id()
             return self.settings()
 
     def settings(self) -> dict[str, Any]:
-        serial = self.device.ctx.attrs.get("hw_serial")
-        identity = {"board": self.name, "uri": self.uri, **({"serial": serial} if serial else {})}
+        known = {"serial": self.device.ctx.attrs.get("hw_serial"), "tuning_id": self.tuning_id()}
+        identity = {"board": self.name, "uri": self.uri, **{key: text for key, text in known.items() if text}}
         return {**identity, **self.read_back(), "rx_channels": list(self.device.rx_enabled_channels)}
 
     def again(self, settings: dict[str, Any]) -> "Board":

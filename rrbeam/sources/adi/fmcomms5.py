@@ -38,9 +38,14 @@ class Fmcomms5(Ad9361):
         with _without_own_sync():
             super().tune()
         if self.retuned:
-            self._synchronise()
+            self.synchronise()
 
-    def _synchronise(self) -> None:
+    def tuning(self) -> list[int]:
+        return [
+            int(value) for value in (self.device.sample_rate, self.device.rx_lo, self.device.rx_lo_chip_b)
+        ]
+
+    def synchronise(self) -> None:
         """Line up the two chips' samples. Their LO phases stay random, which calibration takes out."""
         first, second = self.device._ctrl, self.device._ctrl_b
         for register in TIMING_REGISTERS:

@@ -71,6 +71,16 @@ def bind(driver: Any, context: Any, uri: str, *arguments: Any) -> Any:
     return device
 
 
+def read_register(device: Any, address: int) -> int | None:
+    """None where the firmware gives no access to registers."""
+    try:
+        return int(device.reg_read(address))
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.EINVAL, errno.EACCES, errno.EPERM, errno.ENOSYS):
+            raise
+        return None
+
+
 def explain(error: Exception, name: str, doing: str) -> str:
     number = getattr(error, "errno", None)
     if number in _LOST:

@@ -111,6 +111,9 @@ class QuadMxfe(Ad9081):
     def synchronise(self) -> None:
         self.device._rxadc.attrs["multichip_sync"].value = FULL_SYNC
 
+    def tuning(self) -> list[int]:
+        return [int(shift) for shift in self._shifts()]
+
     def check(self) -> None:
         super().check()
         for gain in self.request.gains(1) or ():

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..._kernels.convert import scale_int16
 from ...errors import BoardError, UsageError
+from . import link
 
 #: In the FPGA's ADC core. Writing the value back clears it.
 STATUS_REGISTER, OVERFLOW_BIT = 0x80000088, 1 << 2
@@ -84,16 +85,11 @@ class RxReader:
         return int(np.count_nonzero((counts >= self._top - 1) | (counts <= -self._top)))
 
     def overflowed(self) -> bool | None:
-        if not self._has_status:
-            return None
-        try:
-            if (status := self._adc.reg_read(STATUS_REGISTER)) & OVERFLOW_BIT:
-                self._adc.reg_write(STATUS_REGISTER, status)
-        except OSError as error:
-            if error.errno not in (errno.ENOENT, errno.EINVAL, errno.EACCES, errno.EPERM, errno.ENOSYS):
-                raise
+        if not self._has_status or (status := link.read_register(self._adc, STATUS_REGISTER)) is None:
             self._has_status = False
             return None
+        if status & OVERFLOW_BIT:
+            self._adc.reg_write(STATUS_REGISTER, status)
         return bool(status & OVERFLOW_BIT)
 
     def cancel(self) -> None:

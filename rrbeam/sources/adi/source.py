@@ -2,20 +2,19 @@
 
 import dataclasses
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..._checks import Complex
+from ...calibration import Calibration, validity
 from ...errors import warn
 from ..events import Event
 from ..live import LiveSource
 from . import link
 from .board import Board
+from .fmcomms5 import Fmcomms5
 from .readers import Counts, RxReader, reader_for
-
-if TYPE_CHECKING:
-    from ...calibration import Calibration
 
 
 class BoardSource(LiveSource):
@@ -42,6 +41,23 @@ class BoardSource(LiveSource):
         if not watched:
             warn(f"{self.name} does not report overflows, so samples that it loses cannot be marked")
         self._mirrored = board.mirrored
+        self._tuning_id = settings.get("tuning_id")
+
+    def synchronise(self) -> bool:
+        """Line up an FMCOMMS5's chips, which voids every earlier calibration. Returns whether that was done.
+
+        It is not done on other boards, nor if opening this source did it.
+        """
+        board = self._board
+        if not isinstance(board, Fmcomms5) or board.retuned:
+            return False
+        self.flush()
+        with link.talking(self.name, "synchronising its chips"):
+            board.renew_tuning_id()
+            board.synchronise()
+            self.settings.update(board.settings())
+        board.retuned = True
+        return True
 
     def _convert(self, counts: Counts, out: Complex) -> int:
         clipped = super()._convert(counts, out)
@@ -53,6 +69,7 @@ class BoardSource(LiveSource):
         self._board = self._reconnect()
         with link.talking(self.name, "reconnecting"):
             self._reader = reader_for(self._board.device, self._request.buffer_size)
+            self._tuning_id = self._board.tuning_id()
         return self._reader
 
     def _reconnect(self) -> Board:
@@ -65,15 +82,17 @@ class BoardSource(LiveSource):
         self._mirrored = self._board.mirrored
         if not self._phases_changed():
             return gap
+        if self._tuning_id:
+            self.settings["tuning_id"] = self._tuning_id
         warn(f"{self.name} restarted at snapshot {self._filled:,} with new phases: calibrate again")
         return dataclasses.replace(gap, note=f"{gap.note}; the phases between chips have changed")
 
     def _phases_changed(self) -> bool:
         return self._board.loses_phase and self._board.retuned
 
-    def _use_calibration(self, calibration: "Calibration") -> None:
+    def _use_calibration(self, calibration: Calibration) -> None:
         super()._use_calibration(calibration)
-        if self._phases_changed():
+        if self._phases_changed() and not validity.retuned(calibration.settings, self.settings):
             warn(
                 f"the {self._board.title} was restarted or retuned since the calibration was made, which "
                 "changes the phases between its chips: calibrate again"
