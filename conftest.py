@@ -13,6 +13,7 @@ def pytest_addoption(parser):
         type=Path,
         help="folder of outside data: recordings/renew/*.mat and boards/*.xml (see docs/development.md)",
     )
+    parser.addoption("--require-iiod", action="store_true", help="fail, not skip, what needs libiio's iiod")
 
 
 @pytest.fixture(scope="session")

@@ -149,24 +149,34 @@ class VirtualBoard:
                     self.apply(device, place, name, value)
                 self.writes.append((device.name, place, name, value))
 
-    def open_buffer(self, size: int, columns: tuple[int, ...]) -> Dma:
+    def set_kernel_buffers(self, count: int) -> None:
         with self._lock:
-            if self.stream_widths and len(columns) // 2 not in self.stream_widths:
-                raise OSError(errno.EINVAL, "no scan mask has these channels")
-            if self._dma is not None:
-                raise OSError(errno.EBUSY, "the ADC has a buffer already")
+            if self._dma is None:  # Otherwise the kernel refuses, and iiod keeps quiet about it.
+                self.kernel_buffers = count
+
+    def open_buffer(self, client: object, size: int, columns: tuple[int, ...]) -> None:
+        with self._lock:
+            self._share(self._clients | {client: (size, columns)})
+
+    def close_buffer(self, client: object) -> None:
+        with self._lock:
+            if client in self._clients:
+                self._leftover = self._present()
+                self._share({other: wish for other, wish in self._clients.items() if other is not client})
+
+    def _share(self, clients: dict[object, tuple[int, tuple[int, ...]]]) -> None:
+        """As iiod does, make the one buffer anew: as long as any client asks, with the channels of all."""
+        columns = tuple(sorted({column for _, wanted in clients.values() for column in wanted}))
+        if clients and self.stream_widths and len(columns) // 2 not in self.stream_widths:
+            raise OSError(errno.EINVAL, "no scan mask has these channels")
+        self._clients, self._columns, self._dma = clients, columns, None
+        if clients:
             rate = self.sample_rate() if self.paced else None
             leftover = self._leftover or self._present()
             # Rendered before the clock starts, or the reader would be blamed for the time that it takes.
             for samples in (leftover, self._present()):
                 samples.words(0, 0, columns)
-            self._dma = Dma(size, self.kernel_buffers, rate, leftover)
-            return self._dma
-
-    def close_buffer(self, dma: Dma) -> None:
-        with self._lock:
-            if self._dma is dma:
-                self._dma, self._leftover = None, self._present()
+            self._dma = Dma(max(size for size, _ in clients.values()), self.kernel_buffers, rate, leftover)
 
     def next_fault(self) -> str | None:
         with self._lock:
@@ -174,30 +184,36 @@ class VirtualBoard:
                 return self._faults.pop(0)[1]
             return None
 
-    def overflow(self, dma: Dma) -> None:
+    def overflow(self) -> None:
         with self._lock:
             self._advance()
-            dma.skip(dma.size)
+            if self._dma is not None:
+                self._dma.skip(self._dma.size)
             self.adc.registers[STATUS_REGISTER] = OVERFLOW_BIT
 
-    def next_block(self, dma: Dma, columns: tuple[int, ...]) -> list[Words]:
+    def next_block(self, client: object) -> tuple[list[Words], tuple[int, ...]]:
+        """The block in pieces, and its columns. There are no pieces if a client comes or goes meanwhile."""
+        dma = self._dma
         while True:
             with self._lock:
-                if self._dma is not dma:
-                    raise OSError(errno.EBADF, "the buffer was closed")
+                if client not in self._clients:
+                    raise OSError(errno.EBADF, "no buffer is open")
+                columns = self._columns
+                if dma is None or dma is not self._dma:
+                    return [], columns
                 self._advance()
                 if dma.queue:
                     start, samples = dma.queue.popleft()
                     self.blocks_served += 1
                     break
             time.sleep(dma.seconds_to_next())
-        return samples.words(start, dma.size, columns)
+        return samples.words(start, dma.size, columns), columns
 
     def _load(self) -> None:
         self.contexts = [Context(root) for root in self._descriptions]
         self.adc = self.contexts[-1].find(self.adc_name)
         self.kernel_buffers = 4
-        self._dma = None
+        self._share({})
 
     def _present(self) -> Samples:
         if self._samples is None:

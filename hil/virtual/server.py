@@ -9,7 +9,6 @@ from collections.abc import Callable
 
 from .board import VirtualBoard
 from .context import Device
-from .dma import Dma
 
 HOST = "127.0.0.1"
 #: The one command that iiod lacks. It works the bench: see `python -m hil --help`.
@@ -55,7 +54,6 @@ class _Connection(socketserver.StreamRequestHandler):
 
     def handle(self) -> None:
         self._board = self.server.board
-        self._dma: Dma | None = None
         self.server.connections.add(self.connection)
         try:
             with contextlib.suppress(ConnectionError):
@@ -68,7 +66,7 @@ class _Connection(socketserver.StreamRequestHandler):
                         self._answer(words[0], words[1:])
         finally:
             self.server.connections.discard(self.connection)
-            self._release()
+            self._board.close_buffer(self)
 
     def _answer(self, command: str, words: list[str]) -> None:
         try:
@@ -88,11 +86,6 @@ class _Connection(socketserver.StreamRequestHandler):
 
     def _device(self, name: str) -> Device:
         return self._board.contexts[self.server.index].find(name)
-
-    def _release(self) -> None:
-        if self._dma is not None:
-            self._board.close_buffer(self._dma)
-            self._dma = None
 
     def _on_bench(self, *words: str) -> None:
         try:
@@ -115,7 +108,7 @@ class _Connection(socketserver.StreamRequestHandler):
         self._send(-errno.ENOENT)
 
     def _on_set(self, _device: str, _what: str, count: str) -> None:
-        self._board.kernel_buffers = max(int(count), 1)
+        self._board.set_kernel_buffers(max(int(count), 1))
         self._send(0)
 
     def _on_read(self, device: str, *words: str) -> None:
@@ -131,18 +124,16 @@ class _Connection(socketserver.StreamRequestHandler):
     def _on_open(self, device: str, size: str, mask: str) -> None:
         if self._device(device) is not self._board.adc:
             raise OSError(errno.EPERM, "a virtual board only receives")
-        self._mask = mask
-        self._columns = tuple(k for k in range(len(self._board.adc.formats)) if int(mask, 16) >> k & 1)
-        self._dma = self._board.open_buffer(int(size), self._columns)
+        self._mask_digits = len(mask)
+        columns = tuple(k for k in range(len(self._board.adc.formats)) if int(mask, 16) >> k & 1)
+        self._board.open_buffer(self, int(size), columns)
         self._send(0)
 
     def _on_close(self, _device: str) -> None:
-        self._release()
+        self._board.close_buffer(self)
         self._send(0)
 
-    def _on_readbuf(self, _device: str, _length: str) -> None:
-        if self._dma is None:
-            raise OSError(errno.EBADF, "no buffer is open")
+    def _on_readbuf(self, _device: str, length: str) -> None:
         fault = self._board.next_fault()
         if fault == "stall":
             self.rfile.read()  # Until the reader gives up and hangs up.
@@ -153,13 +144,18 @@ class _Connection(socketserver.StreamRequestHandler):
                 self._board.reboot()
             raise ConnectionAbortedError
         if fault == "overflow":
-            self._board.overflow(self._dma)
-        pieces = [piece.data.cast("B") for piece in self._board.next_block(self._dma, self._columns)]
-        if fault == "short":
-            whole = b"".join(pieces)
-            pieces = [memoryview(whole)[: len(whole) // 2 + 2]]  # It ends within a snapshot.
-        self._send(sum(map(len, pieces)), self._mask)
+            self._board.overflow()
+        words, columns = self._board.next_block(self)
+        pieces = [piece.data.cast("B") for piece in words]
+        held, wanted = sum(map(len, pieces)), int(length)
+        count = (
+            held // 2 + 2 if fault == "short" else min(held, wanted)
+        )  # A short one ends within a snapshot.
+        if count < held:
+            pieces = [memoryview(b"".join(pieces))[:count]]
+        if count:
+            self._send(count, f"{sum(1 << column for column in columns):0{self._mask_digits}x}")
         for piece in pieces:
             self.connection.sendall(piece)
-        if fault == "short":
+        if count < wanted:
             self._send(0)

@@ -21,6 +21,14 @@ STALE_BLOCKS = 2
 RETRY_SECONDS = 0.5
 #: How long a healthy read may take to end, before it is cancelled.
 STOP_SECONDS = 0.5
+SHARED = "another program opened, read or closed the stream"
+
+
+class SharedError(Exception):
+    """From `Reader.read`: another program has the stream too. `counts` are right, but join nothing."""
+
+    def __init__(self, counts: NDArray[Any]) -> None:
+        self.counts = counts
 
 
 class Reader(Protocol):
@@ -160,7 +168,11 @@ class Acquisition:
         reader.open()
         blocks = 0
         while not self._stopping.is_set():
-            counts = reader.read()
+            try:
+                counts = reader.read()
+            except SharedError as shared:
+                self._offer_apart(shared.counts)
+                continue
             self.heard = time.monotonic()
             self.received = self.heard, self.received[1] + len(counts)
             blocks += 1
@@ -175,6 +187,15 @@ class Acquisition:
             if reader.overflowed() and blocks > 1:
                 reach = reader.depth * reader.size
                 self._lose("overflow", 0, f"the board lost samples here or within the next {reach} snapshots")
+
+    def _offer_apart(self, counts: NDArray[Any]) -> None:
+        self._lose("gap", 0, SHARED)
+        if len(counts):
+            self.heard = time.monotonic()
+            self._offer(counts)
+            self._lose("gap", 0, SHARED)
+        elif time.monotonic() - self.heard > self._timeout:
+            raise BoardError(stall_message(self._name, self._timeout))
 
     def _offer(self, counts: NDArray[Any]) -> None:
         if self._lost_at is not None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import functools
 import threading
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..._kernels.convert import scale_int16
 from ...errors import BoardError, UsageError
+from ..ring import SharedError
 from . import link
 
 #: In the FPGA's ADC core. Writing the value back clears it.
@@ -62,10 +64,16 @@ class RxReader:
         self.bits = int(streams[0].data_format.bits) if streams else 16
         self._top = 2 ** (self.bits - 1)
 
+    @functools.cached_property
+    def _snapshot_bytes(self) -> int:
+        return int(self._device._rxadc.sample_size)
+
     def count_channels(self) -> int:
         self.open()
         try:
             return self.read().shape[1] // 2
+        except SharedError as shared:
+            return shared.counts.shape[1] // 2
         finally:
             self.close()
 
@@ -78,7 +86,15 @@ class RxReader:
         rows = np.atleast_2d(list(data.values()) if isinstance(data, dict) else data)
         if rows.dtype.kind != "c":
             raise UsageError("this device gives real samples, and beamforming needs I and Q")
-        return np.array(rows.T, np.complex64, order="C").view(np.float32)
+        counts = np.array(rows.T, np.complex64, order="C").view(np.float32)
+        if not len(counts) or self._widened():
+            raise SharedError(counts)
+        return counts
+
+    def _widened(self) -> bool:
+        """iiod sends each client the channels of all, and ends a read empty when one comes or goes."""
+        step = getattr(getattr(self._device, "_rxbuf", None), "step", None)
+        return step is not None and step != self._snapshot_bytes
 
     def convert(self, counts: Counts, out: NDArray[np.float32]) -> int:
         np.multiply(counts, 1 / self._top, out=out)
@@ -142,6 +158,10 @@ class RawReader(RxReader):
     def read(self) -> Counts:
         self._buffer.refill()
         data = self._buffer.read()
+        if not data or self._widened():
+            ours = [self._adc.find_channel(name) for name in _enabled_names(self._device)]
+            parts = [np.frombuffer(channel.read(self._buffer, raw=True), "<i2") for channel in ours]
+            raise SharedError(np.stack([part[: min(map(len, parts))] for part in parts], axis=1))
         rows = len(data) // (2 * self._words)
         counts = np.frombuffer(data, "<i2", rows * self._words).reshape(rows, self._words)
         return counts if self._order is None else counts.take(self._order, axis=1)

@@ -11,6 +11,7 @@ from ...calibration import Calibration, validity
 from ...errors import warn
 from ..events import Event
 from ..live import LiveSource
+from ..ring import SHARED
 from . import link
 from .board import Board
 from .fmcomms5 import Fmcomms5
@@ -19,6 +20,7 @@ from .readers import Counts, RxReader, reader_for
 
 class BoardSource(LiveSource):
     _reader: RxReader
+    _shared = False
 
     def __init__(self, board: Board, settings: dict[str, Any]) -> None:
         self._board = board
@@ -79,6 +81,11 @@ class BoardSource(LiveSource):
         super()._note_losses([self._restarted(loss) if loss.kind == "gap" else loss for loss in losses])
 
     def _restarted(self, gap: Event) -> Event:
+        if gap.note == SHARED:
+            if not self._shared:
+                warn(f"another program uses {self.name}, so samples are lost: close it")
+            self._shared = True
+            return gap
         self._mirrored = self._board.mirrored
         if not self._phases_changed():
             return gap

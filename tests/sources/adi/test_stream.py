@@ -188,12 +188,19 @@ def test_a_scene_that_switches_is_not_looped(start_board):
     assert loud.argmax() == pytest.approx(150_000 - STALE * SIZE, abs=3)
 
 
-def test_a_board_in_use(start_board):
-    rig, first = open_counter(start_board, paced=True)
-    with first, rb.open(rig.uri) as second:
-        first.read(1)
-        with pytest.raises(rb.BoardError, match="is in use"):
-            second.read(1)
+def test_a_read_that_ends_empty_is_a_gap(start_board, monkeypatch):
+    """iiod ends a waiting read so when another client comes or goes."""
+    rig, source = open_counter(start_board)
+    serve = rig.board.next_block
+
+    def lose_the_fifth(client):
+        pieces, columns = serve(client)
+        return [] if rig.board.blocks_served == 5 else pieces, columns
+
+    monkeypatch.setattr(rig.board, "next_block", lose_the_fifth)
+    with source, pytest.warns(rb.RrbeamWarning, match="another program"):
+        samples = source.read(4 * SIZE)
+    assert [(event.kind, event.start) for event in source.take_events()] == [("gap", *jumps(samples))]
 
 
 @pytest.mark.parametrize("closed", [True, False])
