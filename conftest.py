@@ -22,3 +22,12 @@ def data_folder(request):
     if folder is None:
         pytest.skip("needs real captures or board dumps: pass --data=FOLDER")
     return folder.resolve()
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """A simulated clock, by which doctor times the link. Give it to the virtual board too."""
+    from hil.virtual.dma import SimulatedClock
+
+    monkeypatch.setattr("rrbeam.sources.adi.probe.time", simulated := SimulatedClock())
+    return simulated

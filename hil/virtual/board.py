@@ -29,7 +29,8 @@ class VirtualBoard:
     """Renders a scene through the settings written to it.
 
     `dump` replaces the board's own description with a real board's. `paced=False` serves samples as
-    fast as they are read. `counter=True` sends the Counter pattern in place of the scene.
+    fast as they are read. `counter=True` sends the Counter pattern in place of the scene. `link_rate`
+    limits the link, in bytes a second. `clock` is the `time` module, or a SimulatedClock.
     """
 
     #: The device that streams.
@@ -45,8 +46,10 @@ class VirtualBoard:
         paced: bool = True,
         counter: bool = False,
         dump: Element | None = None,
+        link_rate: float | None = None,
+        clock: Any = time,
     ) -> None:
-        self.paced = paced
+        self.paced, self._link_rate, self._clock = paced, link_rate, clock
         #: Every attribute write, as (device, place, name, value).
         self.writes: list[tuple[str, str, str, str]] = []
         self._lock = threading.RLock()
@@ -176,7 +179,9 @@ class VirtualBoard:
             # Rendered before the clock starts, or the reader would be blamed for the time that it takes.
             for samples in (leftover, self._present()):
                 samples.words(0, 0, columns)
-            self._dma = Dma(max(size for size, _ in clients.values()), self.kernel_buffers, rate, leftover)
+            self._dma = Dma(
+                max(size for size, _ in clients.values()), self.kernel_buffers, rate, leftover, self._clock
+            )
 
     def next_fault(self) -> str | None:
         with self._lock:
@@ -206,7 +211,9 @@ class VirtualBoard:
                     start, samples = dma.queue.popleft()
                     self.blocks_served += 1
                     break
-            time.sleep(dma.seconds_to_next())
+            self._clock.sleep(dma.seconds_to_next())
+        if self._link_rate:
+            self._clock.sleep(2 * len(columns) * dma.size / self._link_rate)
         return samples.words(start, dma.size, columns), columns
 
     def _load(self) -> None:

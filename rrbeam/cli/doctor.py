@@ -1,8 +1,8 @@
 """`rrbeam doctor`: check the installation and a board, and say what to do about each problem."""
 
 import dataclasses
+import math
 import platform
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -13,17 +13,19 @@ import typer
 from .. import __version__
 from ..analysis.health import Health
 from ..beamformers import KERNELS, kernel_in_use
-from ..errors import RrbeamError, RrbeamWarning, UsageError
-from ..sources.adi import library, link
+from ..calibration.validity import SKEW_SNAPSHOTS
+from ..errors import RrbeamError, UsageError
+from ..sources.adi import library, link, probe
+from ..sources.adi.ad936x import RATES
 from ..sources.adi.board import Board
 from ..sources.adi.families import find_board
 from ..sources.adi.request import Request
-from ..sources.adi.source import BoardSource
 from ._board_options import BoardName, RadioUri, Timeout
 from ._live_text import tuning
-from ._output import JsonFlag, print_json
+from ._output import JsonFlag, print_json, si
 
-LISTEN_BLOCKS = 4
+#: A link keeps up if it carries this share of the rate. The second share of what it carried is advised.
+KEEPING_UP, ADVISED = 0.95, 0.8
 
 _EXTRAS = {"matplotlib": "plot", "scipy": "mat", "h5py": "mat"}
 
@@ -126,18 +128,16 @@ def _board(board: Board, facts: dict[str, Any]) -> Iterator[Finding]:
     for leftover in leftovers:
         yield Finding("problem", "settings", f"{leftover.words}: rrbeam calibrate, record or run ends that")
     if ready and not leftovers:
-        yield from _listen(board, settings)
+        yield from _listen(board, facts["board"])
     else:
         yield Finding("note", "channels", "not checked until rrbeam calibrate, record or run has set it up")
 
 
 def _listen(board: Board, settings: dict[str, Any]) -> Iterator[Finding]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RrbeamWarning)
-        with BoardSource(board, settings) as source:
-            health = Health(source.channels, full_scale=1)
-            for _ in range(LISTEN_BLOCKS):
-                health.update(source.read(board.request.buffer_size))
+    heard = probe.listen(board, settings["sample_rate"])
+    health = Health(board.available, full_scale=1)
+    for block in heard.blocks:
+        health.update(block)
     for channel in health.report():
         level = f"{channel.level_db:.1f} dBFS"
         if channel.problems:
@@ -147,9 +147,37 @@ def _listen(board: Board, settings: dict[str, Any]) -> Iterator[Finding]:
             )
         else:
             yield Finding("ok", f"channel {channel.channel}", level)
-    if source.counts["overflow"]:
-        yield Finding("note", "stream", "the link does not keep up at this rate, so there will be overflows")
-    else:
-        yield Finding(
-            "ok", "stream", f"{health.snapshots:,} snapshots read as {source.settings['read_path']}"
-        )
+    settings["link_rate"] = min(heard.rate, settings["sample_rate"])
+    yield _skew(board, heard)
+    yield _link(board, heard, settings["sample_rate"])
+
+
+def _skew(board: Board, heard: probe.Heard) -> Finding:
+    if (delays := probe.skew(heard.blocks[0])) is None:
+        return Finding("note", "skew", "not measured: that needs a wideband signal which every channel hears")
+    listed = ", ".join(f"{delay:z.2f}" for delay in delays)
+    if np.ptp(delays) < SKEW_SNAPSHOTS:
+        return Finding("ok", "skew", f"the channels are late by {listed} samples")
+    apart = f"the channels are out of step, late by {listed} samples"
+    if not board.loses_phase:
+        return Finding("note", "skew", f"{apart}: calibrate on a wideband reference, which corrects that")
+    with link.talking(board.uri, "being read"):
+        if board.just_started():
+            return Finding("note", "skew", f"{apart}, as after every start; rrbeam will synchronise them")
+    return Finding("problem", "skew", f"{apart}: run rrbeam calibrate with --output")
+
+
+def _link(board: Board, heard: probe.Heard, needed: float) -> Finding:
+    if heard.rate < KEEPING_UP * needed:
+        step = 10 ** (math.floor(math.log10(ADVISED * heard.rate)) - 1)
+        works = ADVISED * heard.rate // step * step
+        if "bandwidth" in board.options and works >= RATES[0]:
+            fix = f"use --sample-rate {works / 1e6:g}M"
+        else:
+            fix = f"{si(works, 'S/s')} would work, which this board cannot be set to: use a faster link"
+        fix += ", or fewer channels with --rx-channels" * (board.available > 2)
+        carried = f"the link carries {si(heard.rate, 'S/s')} of the {si(needed, 'S/s')} that the board sends"
+        return Finding("problem", "stream", f"{carried}: {fix}")
+    if heard.overflowed:
+        return Finding("note", "stream", "the link keeps up on average, but the board lost some samples")
+    return Finding("ok", "stream", f"the link keeps up with {si(needed, 'S/s')}, read as {heard.read_path}")

@@ -207,7 +207,7 @@ def test_a_wrong_call(call, arguments, words):
 
 
 @pytest.mark.parametrize("name", ["fmcomms5", "phaser", "ad9081"])
-def test_doctor_finds_the_board_and_changes_nothing(start_board, call, name):
+def test_doctor_finds_the_board_and_changes_nothing(start_board, call, clock, name):
     rig = start_board(name)
     status, out, _ = call("doctor", *rig.flags(), "--json")
     result = json.loads(out)
@@ -216,7 +216,7 @@ def test_doctor_finds_the_board_and_changes_nothing(start_board, call, name):
     assert rig.board.writes == []
 
 
-def test_doctor_names_each_problem(start_board, call):
+def test_doctor_names_each_problem(start_board, call, clock):
     rig = start_board("fmcomms5")
     rig.board.path_errors[2] = 0
     status, out, _ = call("doctor", rig.uri)

@@ -100,11 +100,14 @@ class Ad9361(Board):
 
     def notes(self) -> list[str]:
         notes = []
-        if any(getattr(self.device, f"gain_control_mode{path}") != "manual" for path in self._paths()):
+        if self.just_started():
             notes.append(f"AGC is on; rrbeam will set a manual gain ({DEFAULT_GAIN_DB:g} dB without --gain)")
         if any(getattr(self.device, f"tx_hardwaregain{path}") > MUTED_DB for path in self._paths()):
             notes.append("the transmitter is not muted; rrbeam will mute it, unless you give --keep-tx")
         return notes
+
+    def just_started(self) -> bool:
+        return any(getattr(self.device, f"gain_control_mode{path}") != "manual" for path in self._paths())
 
     def leftovers(self) -> list[Leftover]:
         return list(self._leftovers())

@@ -89,6 +89,10 @@ class Board:
         """What keeps the antennas' signal from the stream."""
         return []
 
+    def just_started(self) -> bool:
+        """Whether no program has set it up since it was switched on, as far as can be told."""
+        return False
+
     def ready(self) -> bool:
         """Whether its samples mean anything as it stands, without `configure`."""
         return True
