@@ -76,8 +76,7 @@ class Calibration:
         from . import phaser, storage
 
         if os.path.isdir(path) or os.fspath(path).lower().endswith(".pkl"):
-            corrections, elements = phaser.read_files(path)
-            return cls(corrections, elements=elements, settings={"board": "phaser"})
+            return cls(**phaser.read_files(path))
         return cls(**storage.read(path))
 
     def save(self, path: str | os.PathLike[str]) -> None:

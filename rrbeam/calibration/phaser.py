@@ -20,6 +20,8 @@ _FILES = {
     "gain_cal_val.pkl": (np.ones(8), 1e-3, 2),
     "channel_cal_val.pkl": (np.zeros(2), -60, 60),
 }
+#: Where ADI's sweep saves the source's frequency, and the setting that carries it.
+_HB100_FILE, HB100_KEY, HB100_RANGE = "hb100_freq_val.pkl", "hb100_frequency", (9.9e9, 10.8e9)
 _LARGEST_FILE = 1 << 16
 
 _NUMBERS = ("FLOAT", "BINFLOAT", "INT", "BININT", "BININT1", "BININT2", "LONG", "LONG1")
@@ -39,16 +41,19 @@ def split(corrections: Complex) -> tuple[Complex, Complex]:
     return (digital / digital[0]).astype(complex), analog
 
 
-def read_files(path: str | os.PathLike[str]) -> tuple[Complex, Complex]:
-    """The digital and analog corrections in a folder, given as itself or as one of its files."""
+def read_files(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The arguments of Calibration from a folder, given as itself or as one of its files."""
     folder = Path(path)
     if not folder.is_dir():
         folder.stat()
-        if folder.name not in _FILES:
+        if folder.name not in (*_FILES, _HB100_FILE):
             raise FormatError(f"{folder} is not one of the Phaser's files, which are {', '.join(_FILES)}")
         folder = folder.parent
     missing = [name for name in _FILES if not (folder / name).exists()]
-    if len(missing) == len(_FILES):
+    settings: dict[str, Any] = {"board": "phaser"}
+    if (folder / _HB100_FILE).exists():
+        settings[HB100_KEY] = float(_read(folder / _HB100_FILE, 1, *HB100_RANGE)[0])
+    elif len(missing) == len(_FILES):
         raise FormatError(
             f"{folder} is a folder with none of {', '.join(_FILES)}: give the folder that holds them, "
             "or a file that rrbeam calibrate wrote"
@@ -60,7 +65,7 @@ def read_files(path: str | os.PathLike[str]) -> tuple[Complex, Complex]:
     if missing:
         warn(f"{folder} has no {' or '.join(missing)}, so that part is left uncorrected")
     digital, analog = split(np.asarray(gain * np.exp(1j * np.radians(phase)), complex))
-    return digital * 10 ** (channel_db / 20), analog
+    return {"corrections": digital * 10 ** (channel_db / 20), "elements": analog, "settings": settings}
 
 
 def _read(path: Path, count: int, low: float, high: float) -> Real:
