@@ -1,5 +1,6 @@
 """The virtual Phaser (CN0566): eight elements, two ADAR1000s, a high-side LO and a Pluto."""
 
+import dataclasses
 import functools
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -11,7 +12,7 @@ import rrbeam as rb
 
 from .ad936x import Pluto
 from .context import Device, add_channel, add_device, new_context
-from .samples import Samples
+from .samples import Samples, Words
 
 SPACING_METRES = 0.014
 PHASE_STEP = 2.8125
@@ -34,10 +35,18 @@ _PINS = "DIV_S0 RX_LOAD TR DIV_S1 DIV_S2 DIV_MR VCTRL_1 VCTRL_2 TX_SW BURST"
 
 
 class Phaser(Pluto):
-    """Weights act only once latched. It hears emitters when it is tuned within 10 to 10.6 GHz."""
+    """Weights act only once latched. It hears emitters when it is tuned within 9.9 to 10.8 GHz.
+
+    With `hb100` (Hz), tones stay at that frequency and do not follow the tuning. `spur` is the amplitude,
+    in ADC counts, of a line that enters after the analog stage.
+    """
 
     #: With libiio 1.x on the Raspberry Pi, a pin has no `label` attribute.
     labelled = True
+
+    def __init__(self, *, hb100: float | None = None, spur: float = 0, **options: Any) -> None:
+        self._hb100, self._spur = hb100, spur
+        super().__init__(**options)
 
     def describe(self, sample_rate: int) -> list[Element]:
         root = new_context(hw_model="virtual CN0566")
@@ -98,11 +107,17 @@ class Phaser(Pluto):
     def digitised(self, scene: rb.Scene, **effects: Any) -> Samples:
         pll, place = self.contexts[0].find("adf4159"), "OUTPUT altvoltage0"
         steady = pll.get(place, "ramp_mode") == "disabled" and not pll.number(place, "powerdown")
-        if steady and self._pin("VCTRL_1") and 10e9 <= self.carrier() <= 10.6e9:
-            scene = scene.replace(array=_antennas(self.carrier()))
-        else:
+        if not (steady and self._pin("VCTRL_1") and 9.9e9 <= self.carrier() <= 10.8e9):
             scene = scene.replace(signal=None, interferers=())
-        return super().digitised(scene, mirrored=True)
+        if self._hb100:
+            offset = (self._hb100 - self.carrier()) / self.sample_rate()
+            heard = [e for e in scene.emitters if e.waveform != "tone" or abs(offset) < 0.5]
+            moved = [dataclasses.replace(e, frequency=offset) if e.waveform == "tone" else e for e in heard]
+            scene = scene.replace(signal=None, interferers=moved)
+        if scene.emitters:
+            scene = scene.replace(array=_antennas(self.carrier()))
+        samples = super().digitised(scene, mirrored=True)
+        return _WithSpur(samples, self._spur) if self._spur else samples
 
     def _beamformers(self) -> list[Device]:
         return [device for device in self.contexts[0].devices if device.name == "adar1000"]
@@ -110,6 +125,19 @@ class Phaser(Pluto):
     def _pin(self, label: str) -> bool:
         pins = self.contexts[0].find("one-bit-adc-dac")
         return bool(pins.number(f"OUTPUT voltage{_PINS.split().index(label)}", "raw"))
+
+
+@dataclasses.dataclass
+class _WithSpur:
+    samples: Samples
+    amplitude: float
+
+    def words(self, start: int, count: int, columns: tuple[int, ...]) -> list[Words]:
+        if not count:
+            return self.samples.words(start, count, columns)
+        phases = np.pi / 2 * (np.arange(start, start + count)[:, None] - np.array(columns) % 2)
+        total = np.concatenate(self.samples.words(start, count, columns)) + self.amplitude * np.cos(phases)
+        return [np.clip(np.rint(total), -2048, 2047).astype("<i2")]
 
 
 @functools.lru_cache

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ..calibration import DEFAULT_SNAPSHOTS, Calibration, storage
-from ..calibration.measuring import GOOD_MARGIN_DB, GOOD_SCATTER_DEG
+from ..calibration.measuring import GOOD_MARGIN_DB, GOOD_SCATTER_DEG, UnusableReference
 from ..calibration.validity import SKEW_SNAPSHOTS
 from ..errors import UsageError, warn
 from ..pipeline import pump
@@ -72,7 +72,10 @@ def command(
             measure = functools.partial(
                 Calibration.measure, source, look, elevation=elevation, snapshots=stop - start, tone=tone
             )
-            calibration = _in_step(source, measure, saving=output is not None)
+            if hasattr(source, "find_reference") and not checking:
+                calibration = _searching(source, measure)
+            else:
+                calibration = _in_step(source, measure, saving=output is not None)
     if output is not None:
         calibration.save(output)
     content = storage.describe(calibration)
@@ -84,6 +87,18 @@ def command(
         print("These are the corrections still needed with the calibration applied.")
     else:
         print(f"Saved {output}: use it with --calibration." if output else "Not saved: give --output FILE.")
+
+
+def _searching(phaser: Any, measure: Callable[[], Calibration]) -> Calibration:
+    """A Phaser that does not hear its reference as it stands looks for it."""
+    try:
+        return measure()
+    except UnusableReference:
+        if not phaser.find_reference():
+            raise
+    gain = max(phaser.settings["gain"])
+    warn(f"the Phaser is now at {phaser.frequency / 1e9:.6f} GHz and {gain:g} dB, to suit its reference")
+    return measure()
 
 
 def _in_step(source: Source, measure: Callable[[], Calibration], saving: bool) -> Calibration:

@@ -94,13 +94,11 @@ class Phaser(Board):
         return self.radio.leftovers()
 
     def tune(self) -> None:
-        carrier = self.request.frequency or (self._carrier() if self.ready() else DEFAULT_FREQUENCY)
+        carrier = self.request.frequency or (self.carrier() if self.ready() else DEFAULT_FREQUENCY)
         self.radio.tune()
         self._set_pins(_RECEIVE_PINS)
-        if differs(self._carrier(), carrier):
-            self.pll.frequency = round((carrier + self.device.rx_lo) / LO_DIVIDER)
         self.pll.ramp_mode = "disabled"
-        self.pll.enable = 0  # This writes "powerdown", and loads the PLL's registers.
+        self.set_carrier(carrier)
         for chip in self.beamformers.devices.values():
             for name, value in _RECEIVE_ONLY.items():
                 setattr(chip, name, value)
@@ -108,7 +106,7 @@ class Phaser(Board):
                 element.rx_enable = True
 
     def read_back(self) -> dict[str, Any]:
-        return {**self.radio.read_back(), "frequency": self._carrier(), "radio_uri": self.radio.uri}
+        return {**self.radio.read_back(), "frequency": self.carrier(), "radio_uri": self.radio.uri}
 
     def notes(self) -> list[str]:
         untuned = (
@@ -118,7 +116,7 @@ class Phaser(Board):
 
     def ready(self) -> bool:
         low, high = FREQUENCIES
-        return low <= self._carrier() <= high and not differs(self.device.rx_lo, INTERMEDIATE_FREQUENCY)
+        return low <= self.carrier() <= high and not differs(self.device.rx_lo, INTERMEDIATE_FREQUENCY)
 
     def load(self, multipliers: Complex) -> Complex:
         """Set what each element is multiplied by, at most 1 in size. Returns what the steps allow."""
@@ -132,7 +130,12 @@ class Phaser(Board):
             self.beamformers.latch_rx_settings()
         return gains / GAIN_STEPS * np.exp(1j * np.radians(phases))
 
-    def _carrier(self) -> float:
+    def set_carrier(self, carrier: float) -> None:
+        if differs(self.carrier(), carrier):
+            self.pll.frequency = round((carrier + self.device.rx_lo) / LO_DIVIDER)
+        self.pll.enable = 0  # This writes "powerdown", and loads the PLL's registers.
+
+    def carrier(self) -> float:
         return float(LO_DIVIDER * self.pll.frequency - self.device.rx_lo)
 
     def _pins(self) -> dict[str, Any]:

@@ -11,14 +11,18 @@ from ... import _checks as check
 from ..._checks import Complex, Real
 from ...array import Array
 from ...calibration import Calibration
-from ...calibration.phaser import SUBARRAYS
+from ...calibration.measuring import UnusableReference
+from ...calibration.phaser import HB100_KEY, HB100_RANGE, SUBARRAYS
 from ...errors import UsageError
+from . import hb100, link
 from .board import Board
 from .phaser import Phaser
 from .source import BoardSource
 
 ELEMENTS = 8
 SPACING_METRES = 0.014
+#: A tone is put this share of the sample rate above the centre, where it would be removed as DC.
+TONE_OFFSET = 0.1
 
 #: Windows are cut from ten points, so that the end elements are not wasted.
 TAPERS = {
@@ -83,6 +87,28 @@ class PhaserSource(BoardSource):
         """Load eight weights w for `elements`. The two channels then add up to a multiple of wᴴr."""
         self._apply(_weights("weights", weights), None)
 
+    def find_reference(self) -> bool:
+        """Sweep for the kit's HB100 and tune beside it, then lower the gain if it could clip.
+
+        A `frequency` or `gain` that was given at opening stays. Returns whether anything changed.
+        """
+        self.flush()
+        with link.talking(self.name, "looking for the HB100"):
+            return self._tune_beside(None if self._request.frequency else hb100.sweep(self._board))
+
+    def _tune_beside(self, tone: float | None) -> bool:
+        board = self._board
+        if tone is not None:
+            board.set_carrier(tone - TONE_OFFSET * board.device.sample_rate)
+        lowered = self._request.gain is None and hb100.lower_gain(board)
+        self.settings.update(board.read_back())
+        self.frequency = self.settings["frequency"]
+        self.elements = Array.ula(ELEMENTS, SPACING_METRES, carrier=self.frequency)
+        self._apply(self._weights, self._azimuth)
+        if self._azimuth is not None:
+            self.steer(self._azimuth)
+        return tone is not None or lowered
+
     def _apply(self, weights: Complex | Real, azimuth: float | None) -> None:
         self.flush()
         wanted = weights.conj() * self._corrections
@@ -105,6 +131,12 @@ class PhaserSource(BoardSource):
         return board
 
     def _use_calibration(self, calibration: Calibration) -> None:
+        if HB100_KEY in calibration.settings and self._request.frequency is None:
+            tone = check.number(
+                f"the calibration's {HB100_KEY}", calibration.settings[HB100_KEY], *HB100_RANGE
+            )
+            with link.talking(self.name, "being tuned"):
+                self._tune_beside(tone)
         super()._use_calibration(Calibration(calibration.corrections, settings=calibration.settings))
         if calibration.elements is not None:
             self._corrections = calibration.elements
@@ -123,16 +155,24 @@ class PhaserSource(BoardSource):
         response = np.ones(ELEMENTS, complex)
         before = self._weights, self._azimuth
 
-        def lower_over_upper(first: int, second: int) -> complex:
-            self._apply(np.isin(np.arange(ELEMENTS), (first, second)).astype(float), None)
+        def lower_over_upper(first: int, second: int, sign: int = 1) -> complex:
+            self._apply(np.eye(ELEMENTS)[first] + sign * np.eye(ELEMENTS)[second], None)
             wanted = self._loaded / self._corrections
             return observe()[1] * wanted[first] / wanted[second]
 
-        for element in lower:
-            response[element] = lower_over_upper(upper[0], element)
-        for element in upper[1:]:
-            response[element] = response[lower[-1]] / lower_over_upper(element, lower[-1])
-        self._apply(*before)
+        try:
+            inverted = lower_over_upper(upper[0], lower[0], -1)
+            for element in lower:
+                response[element] = lower_over_upper(upper[0], element)
+            if abs(inverted / response[lower[0]] - 1) > 0.5:
+                raise UnusableReference(
+                    "the strongest signal does not follow the analog weights, so it is a spur: "
+                    "switch the reference on or bring it closer, and check the frequency"
+                )
+            for element in upper[1:]:
+                response[element] = response[lower[-1]] / lower_over_upper(element, lower[-1])
+        finally:
+            self._apply(*before)
         return response
 
 

@@ -51,6 +51,13 @@ def listen(board: Board, sample_rate: float) -> Heard:
     return Heard([_scaled(reader, counts) for counts in kept], rate, overflowed, reader.path)
 
 
+def capture(board: Board, snapshots: int) -> Complex:
+    """Fresh samples with no loss among them, even at a rate that the link cannot keep up."""
+    with _streaming(board, snapshots) as reader:
+        samples = _scaled(reader, reader.read())
+    return samples.conj() if board.mirrored else samples
+
+
 def skew(samples: Complex) -> Real | None:
     """By how many snapshots each channel is late. None without a wideband signal that they all hear."""
     frames = samples[: len(samples) // SPECTRUM * SPECTRUM, 0].reshape(-1, SPECTRUM)
