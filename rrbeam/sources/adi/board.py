@@ -1,6 +1,7 @@
 """What each board family provides."""
 
 import dataclasses
+import gc
 from typing import Any, NamedTuple
 
 from ...errors import UsageError
@@ -119,7 +120,8 @@ class Board:
             return self.settings()
 
     def settings(self) -> dict[str, Any]:
-        known = {"serial": self.device.ctx.attrs.get("hw_serial"), "tuning_id": self.tuning_id()}
+        stated = self.device.ctx.attrs
+        known = {"serial": stated.get("hw_serial") or stated.get("usb,serial"), "tuning_id": self.tuning_id()}
         identity = {"board": self.name, "uri": self.uri, **{key: text for key, text in known.items() if text}}
         return {**identity, **self.read_back(), "rx_channels": list(self.device.rx_enabled_channels)}
 
@@ -127,11 +129,23 @@ class Board:
         """A new connection, set up as `settings` say this one was."""
         held = {name: settings[name] for name in self.options if name in settings}
         request = dataclasses.replace(self.request, **held)
-        context = link.connect(self.uri, request.timeout)
-        with link.talking(self.uri, "reconnecting"):
-            board = type(self)(context, self.uri, request)
+        # A USB interface has one owner, and only the collector ends a context that pyadi-iio has used.
+        if any(str(uri).startswith("usb:") for uri in (self.uri, request.radio_uri)):
+            self.release()
+            gc.collect()
+        uri = link.replugged(self.uri, settings.get("serial"))
+        if request.radio_uri is not None:
+            radio_uri = link.replugged(request.radio_uri, settings.get("serial"))
+            request = dataclasses.replace(request, radio_uri=radio_uri)
+        context = link.connect(uri, request.timeout)
+        with link.talking(uri, "reconnecting"):
+            board = type(self)(context, uri, request)
         board.configure()
         return board
+
+    def release(self) -> None:
+        """Let go of the connection that streams."""
+        self.context = self.device = None
 
 
 def differs(now: float, wanted: float | None) -> bool:

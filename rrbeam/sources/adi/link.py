@@ -6,6 +6,7 @@ import errno
 import re
 import threading
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from ...errors import BoardError, RrbeamError, UsageError
@@ -16,6 +17,8 @@ _URI = re.compile(r"local:|ip:[\w\[][\w.:%\[\]-]*|ip:::[\w.:%]+|usb:\d+\.\d+(\.\
 _PORT = re.compile(r"ip:(?:[^:]*|\[.*\]):(.*)")
 
 _LOST = (errno.EPIPE, errno.ECONNRESET, errno.ECONNABORTED, errno.ETIMEDOUT, errno.ENETUNREACH)
+#: Where Linux lists what is plugged in.
+USB_DEVICES = Path("/sys/bus/usb/devices")
 
 
 def check_uri(uri: object, name: str = "the board's URI") -> str:
@@ -53,6 +56,17 @@ def connect(uri: str, timeout: float) -> Any:
             f"cannot connect to {uri} ({cause}): check the URI, the cable and the power, "
             "and that iiod runs on the board"
         ) from error
+
+
+def replugged(uri: str, serial: str | None) -> str:
+    """Where the USB device with this serial number is now. No device is opened to find out."""
+    if uri.startswith("usb:") and serial:
+        for folder in USB_DEVICES.glob("*"):
+            with contextlib.suppress(OSError, ValueError):
+                if (folder / "serial").read_text().strip() == serial:
+                    address = [str(int((folder / name).read_text())) for name in ("busnum", "devnum")]
+                    return "usb:" + ".".join(address + uri.split(".")[2:])
+    return uri
 
 
 def set_timeout(context: Any, seconds: float) -> None:

@@ -118,6 +118,10 @@ class Phaser(Board):
         low, high = FREQUENCIES
         return low <= self.carrier() <= high and not differs(self.device.rx_lo, INTERMEDIATE_FREQUENCY)
 
+    def release(self) -> None:
+        self.radio.release()
+        self.device = None
+
     def load(self, multipliers: Complex) -> Complex:
         """Set what each element is multiplied by, at most 1 in size. Returns what the steps allow."""
         gains = np.rint(GAIN_STEPS * abs(multipliers)).astype(int)

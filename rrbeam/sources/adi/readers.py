@@ -108,6 +108,10 @@ class RxReader:
             self._adc.reg_write(STATUS_REGISTER, status)
         return bool(status & OVERFLOW_BIT)
 
+    def release(self) -> None:
+        """Let go of a connection that has failed. Blocks that were read can still be converted."""
+        self._device = self._adc = None
+
     def cancel(self) -> None:
         """End a `read` that is waiting, where libiio allows."""
 

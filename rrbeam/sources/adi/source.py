@@ -68,6 +68,7 @@ class BoardSource(LiveSource):
         return clipped
 
     def _mend(self) -> RxReader:
+        self._reader.release()
         self._board = self._reconnect()
         with link.talking(self.name, "reconnecting"):
             self._reader = reader_for(self._board.device, self._request.buffer_size)

@@ -1,8 +1,10 @@
 """Streaming and its failures. Each snapshot of the counter pattern spells its own number."""
 
+import errno
 import gc
 import threading
 import time
+import weakref
 
 import numpy as np
 import pytest
@@ -170,6 +172,44 @@ def test_reconnecting_resumes_at_the_same_settings_and_marks_the_gap(start_board
     assert chip.number("INPUT voltage1", "hardwaregain") == 17
     assert chip.number("OUTPUT altvoltage0", "frequency") == pytest.approx(1e9, abs=5)
     assert not rig.board.transmitting()
+
+
+@pytest.mark.parametrize("name", ["pluto", "phaser"])
+def test_a_replugged_usb_board_is_found_at_its_new_address(start_board, monkeypatch, tmp_path, name):
+    """The bus is a stand-in: it has one address for the board, and lets one context hold it."""
+    import iio
+
+    rig = start_board(name, counter=True)
+    connect, holders, refusals = iio.Context.__init__, weakref.WeakSet(), []
+
+    def plug(folder, address, serial):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        for file, text in {"busnum": 1, "devnum": address, "serial": serial}.items():
+            (tmp_path / folder / file).write_text(f"{text}\n")
+
+    def over_usb(context, uri):
+        context._context = None
+        if not uri.startswith("usb:"):
+            connect(context, uri)
+        elif holders or uri != f"usb:1.{int((tmp_path / '1-2/devnum').read_text())}.5":
+            refusals.append(uri)
+            raise OSError(errno.EBUSY, "the interface is claimed, or gone") if len(refusals) < 2 else KeyError
+        else:
+            connect(context, rig.servers[-1].uri)
+            context.attrs["hw_serial"] = "ours"
+            holders.add(context)
+
+    monkeypatch.setattr(iio.Context, "__init__", over_usb)
+    monkeypatch.setattr("rrbeam.sources.adi.link.USB_DEVICES", tmp_path)
+    plug("1-1", 3, "another")
+    plug("1-2", 4, "ours")
+    where = {"source": rig.uri, "radio_uri": "usb:1.4.5"} if rig.options else {"source": "usb:1.4.5"}
+    with rb.open(**where, reconnect=True, buffer_size=SIZE) as source:
+        plug("1-2", 9, "ours")
+        rig.board.inject("unplug", after=STALE + 1)
+        with pytest.warns(rb.RrbeamWarning, match="reconnecting"):
+            assert len(source.read(3 * SIZE)) == 3 * SIZE
+    assert (source.counts["gap"], refusals) == (1, [])
 
 
 def test_a_rebooted_fmcomms5_asks_for_calibration(start_board):
