@@ -21,6 +21,10 @@ _WHEN_KNOWN = {
 _ALWAYS = ("pick", "swap_iq")
 #: Channels this far apart are out of step.
 SKEW_SNAPSHOTS = 0.5
+UNCALIBRATED = (
+    "the receiver is not calibrated, so the look points somewhere else and the beam may follow an "
+    "interferer: run rrbeam calibrate, and give its file as --calibration"
+)
 
 
 def differences(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:

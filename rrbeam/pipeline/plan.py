@@ -14,6 +14,7 @@ from ..beamformers import ALGORITHMS, Beamformer, DelayAndSum, Robust, Smi, Wide
 from ..beamformers.bank import check_subbands
 from ..beamformers.block import BlockBeamformer
 from ..beamformers.squint import wide_beams
+from ..calibration.validity import UNCALIBRATED
 from ..constraints import Constraints, Steering, as_beams
 from ..errors import UsageError, warn
 from ..sources.base import Source
@@ -148,6 +149,8 @@ class Plan:
                 "say where to listen, with look= (`rrbeam scan` finds the direction), steering= or "
                 "steering_from=; or null whatever is strong, with power_inversion="
             )
+        if source.live and not source.settings.get("calibrated"):
+            warn(UNCALIBRATED)
         aiming.point_analog(source, looks[0])
         array = aiming.required(aiming.geometry(source, old), source)
         shape = {"nulls": self.nulls, "derivatives": self.derivatives}

@@ -172,6 +172,16 @@ def test_calibrate_check_and_warn(start_board, call):
     assert json.loads(out)["corrections"][1]["phase_deg"] == pytest.approx(-5, abs=0.1)
 
 
+def test_a_live_look_without_a_calibration_warns(start_board, call):
+    run = ["run", start_board("pluto").uri, "--array=ula:2", "--snapshots=2000"]
+    rb.Calibration([1, 1]).save("cal.json")
+    assert "not calibrated" in call(*run, "--look=10")[2]
+    for flags in (["--look=10", "--calibration=cal.json"], ["--power-inversion"]):
+        status, _, err = call(*run, *flags)
+        assert status == 0 and "not calibrated" not in err
+    assert "not calibrated" not in call("run", "--look=15", "--snapshots=2000")[2]
+
+
 def test_calibrate_on_a_stretch_of_a_recording(call):
     emitters = [rb.Emitter(0, 40, start=100, stop=400), rb.Emitter(30, 40, start=400)]
     np.save("x.npy", rb.open(rb.Scene(rb.Array.ula(3), None, emitters, snapshots=700)).read() * [1, 1j, 2])
