@@ -4,13 +4,17 @@ import contextlib
 import io
 import json
 import os
+import platform
+import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import rrbeam as rb
 from rrbeam import cli
+from rrbeam._checks import Complex
 from rrbeam.sources import use_array
+from rrbeam.sources.adi import library
 from rrbeam.textfiles.geometry import parse_array
 
 from .virtual import EMITTERS, Rig
@@ -51,12 +55,15 @@ class Bench:
     seconds: float = 10.0
     #: A file to use, in place of calibrating.
     calibration: str | None = None
-    #: Tries at the sustained rate. A real board gets one.
-    attempts: int = 1
+    #: Whether checks may go by the clock.
+    real_time: bool = True
+    #: What is tested: one of rrbeam's algorithms, or what `own(steering, array)` makes.
+    algorithm: str | None = None
+    own: Callable[[Complex, rb.Array], Any] | None = None
     _on: set[str] | None = None
 
     @classmethod
-    def virtual(cls, name: str, rig: Rig) -> "Bench":
+    def virtual(cls, name: str, rig: Rig, real_time: bool) -> "Bench":
         return cls(
             name,
             rig.uri,
@@ -64,10 +71,8 @@ class Bench:
             None if name == "phaser" else f"ula:{rig.board.channels}:0.5",
             {role: Placed(emitter.azimuth) for role, emitter in EMITTERS.items()},
             rig.emit,
-            # A virtual board keeps time on a computer that may be busy with other work.
-            Limits(rate_error=0.5),
-            seconds=0.7,
-            attempts=5,
+            seconds=3.0 if real_time else 0.0,
+            real_time=real_time,
         )
 
     def emit(self, *names: str) -> None:
@@ -90,6 +95,32 @@ class Bench:
             source.close()
             raise
         return source
+
+    def beamformer(self, source: Any, look: float) -> Any:
+        """The user's own, or the one that `rrbeam run` would make."""
+        if self.own is not None:
+            return self.own(source.array.steering(look), source.array)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*not calibrated", rb.RrbeamWarning)
+            return rb.Pipeline(source, look, algorithm=self.algorithm).beamformer
+
+    def facts(self) -> dict[str, str]:
+        """What a report needs for the run to be repeated."""
+        with self.open() as source:
+            settings, board = source.settings, source._board
+            contexts = {board.uri: board.context, settings.get("radio_uri", board.uri): board.device.ctx}
+        found = {"URI": self.uri, "settings": json.dumps(settings)}
+        for uri, context in contexts.items():
+            stated = {key: context.attrs.get(key) for key in ("hw_model", "fw_version", "local,kernel")}
+            found[f"firmware at {uri}"] = _listed(stated | {"iiod": "{}.{}".format(*context.version)})
+        packages = {name: library.package_version(name) for name in ("numpy", "pyadi-iio", "pylibiio")}
+        core = {
+            "rrbeam": rb.__version__,
+            "Python": platform.python_version(),
+            "libiio": library.libiio_version(),
+        }
+        own = getattr(self.own, "__name__", str(self.own)) if self.own else None
+        return found | {"versions": _listed(core | packages), "beamformer": own or self.algorithm or "robust"}
 
     def command(self, name: str, **options: object) -> dict[str, Any]:
         """Run an rrbeam command on the board, and return its JSON."""
@@ -122,3 +153,7 @@ class Bench:
             output=os.fspath(path),
         )
         return os.fspath(path)
+
+
+def _listed(values: Mapping[str, object]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in values.items() if value)

@@ -1,13 +1,13 @@
 """Gives each check its bench: the real one if there is one, or else each virtual board in turn."""
 
+import dataclasses
 import sys
 
 import pytest
 
 import rrbeam as rb
 from hil.bench import Bench
-from hil.plugin import REAL_BENCH
-from hil.report import BENCH, plot_path
+from hil.report import BENCH, FACT, plot_path
 from hil.virtual import Rig
 from rrbeam.analysis.figure import new_figure, save_figure
 from rrbeam.sources.adi import BOARD_NAMES
@@ -17,14 +17,14 @@ VIRTUAL_RATE = 1e6
 
 def pytest_generate_tests(metafunc):
     config = metafunc.config
-    real = config.stash.get(REAL_BENCH, None)
+    real = config.option.real_bench
     names = [real.name] if real else [config.option.board] if config.option.board else BOARD_NAMES
     metafunc.parametrize("bench", names, indirect=True, scope="session")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
-    real = item.config.stash.get(REAL_BENCH, None)
+    real = item.config.option.real_bench
     name = f"{real.name} at {real.uri}" if real else f"virtual {item.callspec.params['bench']}"
     item.user_properties.append((BENCH, name))
 
@@ -40,14 +40,28 @@ def pytest_runtest_makereport(call):
 
 @pytest.fixture(scope="session")
 def bench(request, libiio):
-    if real := request.config.stash.get(REAL_BENCH, None):
-        real.switch = real.switch or (lambda names: _ask_operator(request.config, names))
-        real.open().close()  # A board that cannot be reached is then waited for once only.
-        yield real
+    option = request.config.option
+    tested = {"algorithm": option.algorithm, "own": option.own_beamformer}
+    if real := option.real_bench:
+        switch = real.switch or (lambda names: _ask_operator(request.config, names))
+        yield (real := dataclasses.replace(real, switch=switch, **tested))
         real.emit()
     else:
+        # Among a project's other tests there is no report, and nothing goes by the clock.
+        alone = option.report is not None
         with Rig(request.param, sample_rate=VIRTUAL_RATE) as rig:
-            yield Bench.virtual(request.param, rig)
+            yield dataclasses.replace(Bench.virtual(request.param, rig, real_time=alone), **tested)
+
+
+@pytest.fixture(scope="session")
+def facts(bench):
+    """A board that cannot be reached fails here, and is then waited for once only."""
+    return bench.facts()
+
+
+@pytest.fixture(autouse=True)
+def state_facts(request, facts):
+    request.node.user_properties.extend((FACT + name, value) for name, value in facts.items())
 
 
 @pytest.fixture(scope="session")

@@ -49,12 +49,3 @@ def mismatch(measured: Complex, expected: Complex) -> tuple[Real, Real]:
     ratio = measured / expected
     gains = decibels(abs(ratio) ** 2)
     return gains - gains.mean(), np.angle(ratio * np.mean(ratio / abs(ratio)).conj(), deg=True)
-
-
-def pace(times: Real, positions: Real) -> float:
-    """Snapshots a second, from the most punctual blocks near each end, so that a hiccup does not count."""
-    rough = (positions[-1] - positions[0]) / (times[-1] - times[0])
-    lateness = times - positions / rough
-    third = max(len(times) // 3, 1)
-    first, last = lateness[:third].argmin(), len(times) - third + lateness[-third:].argmin()
-    return float((positions[last] - positions[first]) / (times[last] - times[first]))

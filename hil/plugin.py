@@ -1,6 +1,8 @@
 """The harness's pytest options, and the fixtures of every test that needs a virtual board."""
 
 import contextlib
+import importlib
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,11 +12,9 @@ import pytest
 from .report import Report
 
 if TYPE_CHECKING:
-    from .bench import Bench
     from .virtual import Rig
 
 HERE = Path(__file__).resolve().parent
-REAL_BENCH: pytest.StashKey["Bench"] = pytest.StashKey()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -23,6 +23,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--board", help="what the board at --uri must be; alone, the one virtual board to test")
     add("--radio-uri", help="the URI of a Phaser's Pluto")
     add("--bench", type=Path, metavar="FILE", help="a bench file: the board, its emitters and its limits")
+    add("--algorithm", metavar="NAME", help="the algorithm to test (robust)")
+    add("--beamformer", metavar="FILE.py:FUNCTION", help="test what FUNCTION(steering, array) makes")
     add("--no-calibration", action="store_true", help="leave calibration out, to see what it is worth")
     add("--report", type=Path, metavar="FOLDER", help="for junit.xml and report.html (build/hil)")
     add("--require-libiio", action="store_true", help="fail, not skip, what needs libiio if it is missing")
@@ -31,6 +33,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config: pytest.Config) -> None:
     option = config.option
+    option.real_bench = option.own_beamformer = None
+    if option.algorithm or option.beamformer:
+        _choose_beamformer(option)
     if option.uri is not None or option.bench or option.board or option.radio_uri:
         _choose_bench(config)
     targets = [Path(argument.partition("::")[0]).resolve() for argument in config.args]
@@ -63,7 +68,29 @@ def _choose_bench(config: pytest.Config) -> None:
     except (rb.RrbeamError, OSError) as error:
         raise pytest.UsageError(str(error)) from None
     bench.settings |= {name: value for name in ("board", "radio_uri") if (value := getattr(option, name))}
-    config.stash[REAL_BENCH] = bench
+    option.real_bench, option.require_libiio = bench, True
+
+
+def _choose_beamformer(option: Any) -> None:
+    import rrbeam as rb
+    from rrbeam.pipeline import Plan
+
+    if option.algorithm and option.beamformer:
+        raise pytest.UsageError("give only one of --algorithm and --beamformer")
+    where, _, name = (option.beamformer or "").rpartition(":")
+    try:
+        Plan(algorithm=option.algorithm)
+        if where.endswith(".py"):
+            sys.path.insert(0, str(Path(where).resolve().parent))
+            where = Path(where).stem
+        if option.beamformer:
+            option.own_beamformer = getattr(importlib.import_module(where), name)
+    except rb.UsageError as error:
+        raise pytest.UsageError(str(error)) from None
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        raise pytest.UsageError(
+            f"--beamformer takes FILE.py:FUNCTION or MODULE:FUNCTION, not {option.beamformer} ({error})"
+        ) from None
 
 
 @pytest.fixture(scope="session")
@@ -76,7 +103,7 @@ def libiio(request: pytest.FixtureRequest) -> Any:
         return library.load()[1]
     except rb.RrbeamError as error:
         reason = str(error)
-    if request.config.option.require_libiio or REAL_BENCH in request.config.stash:
+    if request.config.option.require_libiio:
         pytest.fail(reason, pytrace=False)
     pytest.skip(reason)
 

@@ -17,6 +17,8 @@ pre { white-space: pre-wrap } .passed { color: #171 } .failed { color: #c11 } .s
 """
 #: The property that every check of the harness carries.
 BENCH = "bench"
+#: What the names of the properties that describe a bench start with.
+FACT = "bench: "
 
 
 def plot_path(folder: Path, node_id: str) -> Path:
@@ -50,6 +52,8 @@ class Report:
             f'<!DOCTYPE html><meta charset="utf-8"><title>rrbeam bench report</title><style>{_STYLE}</style>'
             f"<h1>rrbeam bench report</h1><p>{made}: {totals}.</p><table>{overview}</table>"
         )
+        for bench, stated in {_bench(r): facts for r in results if (facts := _rows(r, facts=True))}.items():
+            page += f"<h2>{html.escape(bench)}</h2>{stated}"
         sections = [self._section(number, result) for number, result in enumerate(results)]
         self._folder.mkdir(parents=True, exist_ok=True)
         replace_file(self._folder / "report.html", "\n".join([page, *sections, ""]))
@@ -61,9 +65,7 @@ class Report:
     def _section(self, number: int, result: pytest.TestReport) -> str:
         title = html.escape(f"{_bench(result)}: {_title(result)}")
         parts = [f'<h2 id="{number}">{title} <span class="{result.outcome}">{result.outcome}</span></h2>']
-        figures = [(name, str(value)) for name, value in result.user_properties if name != BENCH]
-        rows = "".join(f"<tr><td>{html.escape(name)}<td>{html.escape(value)}" for name, value in figures)
-        parts.append(f"<table>{rows}</table>")
+        parts.append(_rows(result, facts=False))
         if not result.passed:
             parts.append(f"<pre>{html.escape(_reason(result))}</pre>")
         if (plot := plot_path(self._folder, result.nodeid)).exists():
@@ -71,6 +73,16 @@ class Report:
             parts.append(f'<img alt="{title}" src="data:image/png;base64,{data}">')
             plot.unlink()
         return "".join(parts)
+
+
+def _rows(result: pytest.TestReport, facts: bool) -> str:
+    """A table of the bench's facts, or of the check's own figures."""
+    rows = "".join(
+        f"<tr><td>{html.escape(name.removeprefix(FACT))}<td>{html.escape(str(value))}"
+        for name, value in result.user_properties
+        if name != BENCH and name.startswith(FACT) == facts
+    )
+    return rows and f"<table>{rows}</table>"
 
 
 def _bench(result: pytest.TestReport) -> str:

@@ -21,7 +21,7 @@ class WithEmitters(rb.Source):
     ) -> None:
         super().__init__(f"{board.name} with synthetic emitters", board.channels)
         assert board.array is not None
-        self.array = board.array
+        self.array, self.sample_rate = board.array, board.sample_rate
         self._board = board
         # A Phaser's subarrays weaken what lies outside their beam.
         losses = [-decibels(np.mean(abs(board.array.steering(e.azimuth)) ** 2)) for e in emitters]

@@ -7,6 +7,7 @@ import pytest
 
 import rrbeam as rb
 from hil import measures, plots
+from hil.sustained import sustain
 from hil.synthetic import WithEmitters
 from hil.virtual import EMITTERS
 from rrbeam.analysis.health import Health
@@ -92,15 +93,25 @@ def check_errors(bench, record, gains, phases):
     assert abs(gains).max() <= bench.limits.gain_error_db
 
 
+def adapt(bench, source, look):
+    """The weights that the bench's beamformer learns."""
+    beamformer = bench.beamformer(source, look)
+    pump(source, beamformer.process, limit=ADAPT_SNAPSHOTS)
+    if np.shape(weights := getattr(beamformer, "weights", None)) != (source.channels,):
+        raise rb.UsageError(
+            f"the beamformer needs `weights`: {source.channels} numbers w, for the output wᴴr"
+        )
+    return np.array(weights, complex)
+
+
 def test_null_depth(bench, calibration, record):
-    """`rrbeam run` against delay-and-sum, each judged on the emitters heard one at a time."""
+    """The beamformer against delay-and-sum, each judged on the emitters heard one at a time."""
     if not {"signal", "interferer"} <= bench.emitters.keys():
         pytest.skip("needs a bench file with a [signal] and an [interferer]")
     marks = {role: bench.emitters[role].azimuth for role in ("signal", "interferer")}
     bench.emit("signal", "interferer")
-    result = bench.command("run", look=marks["signal"], calibration=calibration, snapshots=ADAPT_SNAPSHOTS)
-    adapted = np.array(result["weights"]) @ [1, 1j]
     with bench.open(calibration, marks["signal"]) as source:
+        adapted = adapt(bench, source, marks["signal"])
         covariances = []
         for names in ((), ("signal",), ("interferer",)):
             bench.emit(*names)
@@ -114,7 +125,7 @@ def test_null_depth(bench, calibration, record):
         "SINR (dB)": heard.sinr_db(adapted),
         "SINR of delay-and-sum (dB)": heard.sinr_db(fixed),
     }
-    record(figures, plots.patterns, source.array, {"rrbeam run": adapted, "delay-and-sum": fixed}, marks)
+    record(figures, plots.patterns, source.array, {"adapted": adapted, "delay-and-sum": fixed}, marks)
     assert suppression >= bench.limits.suppression_db
     assert heard.sinr_db(adapted) > heard.sinr_db(fixed)
 
@@ -125,45 +136,29 @@ def test_null_depth_with_synthetic_emitters(bench, record):
     marks = {role: emitter.azimuth for role, emitter in emitters.items()}
     with bench.open(look=marks["signal"]) as board:
         wanted, unwanted = (board.array.steering(azimuth) for azimuth in marks.values())
-        beamformer = rb.Robust(wanted, array=board.array)
-        pump(WithEmitters(board, list(emitters.values())), beamformer.process, limit=ADAPT_SNAPSHOTS)
-    weights = {"robust": beamformer.weights, "delay-and-sum": rb.DelayAndSum(wanted).weights}
+        learnt = adapt(bench, WithEmitters(board, list(emitters.values())), marks["signal"])
+    weights = {"adapted": learnt, "delay-and-sum": rb.DelayAndSum(wanted).weights}
     adapted, fixed = (20 * np.log10(abs(np.vdot(w, wanted) / np.vdot(w, unwanted))) for w in weights.values())
     figures = {"suppression beyond delay-and-sum (dB)": adapted - fixed}
     record(figures, plots.patterns, board.array, weights, marks)
     assert adapted - fixed >= bench.limits.suppression_db
 
 
-def stream(bench):
-    """Beamform for the bench's seconds. Gives the stated rate, each block's time and place, and losses."""
-    arrivals, events = set(), []
-
-    def observe(_block, _output, new):
-        arrivals.add(source._acquisition.received)
-        events.extend(new)
-
-    with bench.open() as source:
+def test_sustained_rate(bench, record):
+    """The beamformer consumes every sample, at the rate that the board states."""
+    if not bench.real_time:
+        pytest.skip("takes real time, so it is left to a run of the harness alone")
+    bench.emit()
+    with bench.open(look=0) as source:
         if source.sample_rate * source.channels * 4 > FASTEST_LINK:
             pytest.skip("no link carries this board's rate, so it gives bursts with overflows between them")
-        beamformer = rb.Robust(source.array.steering(0), array=source.array, dtype=np.complex64)
-        beamformer.process(source.read(1024))  # First calls are slow, and are left out.
-        source.flush()
-        limit = max(round(bench.seconds * source.sample_rate), 8 * measures.SNAPSHOTS)
-        pump(source, beamformer.process, limit=limit, observe=observe)
-    losses = [event for event in events if event.kind in ("overflow", "dropped")]
-    return source.sample_rate, *np.array(sorted(arrivals)).T, losses
-
-
-def test_sustained_rate(bench, record):
-    """Beamforming all the while, every sample arrives, and at the rate that the board states."""
-    bench.emit()
-    for attempt in range(bench.attempts):
-        time.sleep(2 * attempt)
-        stated, times, positions, losses = stream(bench)
-        rate = measures.pace(times, positions)
-        if not losses and abs(rate / stated - 1) <= bench.limits.rate_error:
-            break
-    figures = {"stated rate (MS/s)": stated / 1e6, "measured rate (MS/s)": rate / 1e6}
-    record({**figures, "overflows and drops": len(losses)}, plots.lateness, times, positions, stated)
-    assert losses == []
-    assert rate == pytest.approx(stated, rel=bench.limits.rate_error)
+        run = sustain(source, bench.beamformer(source, 0).process, bench.seconds)
+    figures = {
+        "stated rate (MS/s)": run.stated_rate / 1e6,
+        "beamformed (MS/s)": run.rate / 1e6,
+        "growth of the backlog (snapshots)": run.growth,
+        "overflows, drops and gaps": len(run.losses),
+    }
+    record(figures, plots.lateness, run.times, run.consumed, run.stated_rate)
+    faults = run.faults(bench.limits.rate_error)
+    assert not faults, "; ".join(faults)

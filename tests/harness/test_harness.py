@@ -41,6 +41,37 @@ def test_the_fmcomms5_fails_without_calibration(libiio, tmp_path):
     assert (status, results["test_calibration"]) == (1, "failure")
     page = (tmp_path / "report.html").read_text()
     assert page.count("data:image/png") == 2 and "virtual fmcomms5: calibration" in page
+    for fact in ("URI<td>ip:127.0.0.1:", "adc_bits", "fw_version virtual", f"rrbeam {rb.__version__}"):
+        assert page.count(fact) == 1
+
+
+HALF_SPEED = """
+import time
+import rrbeam as rb
+
+class Slow(rb.Smi):
+    def process(self, block):
+        time.sleep(len(block) / 1e6)
+        return super().process(block)
+
+def make(steering, array):
+    return Slow(steering)
+"""
+
+
+def test_a_users_beamformer_at_half_the_rate_fails(start_board, tmp_path):
+    """A sleep never ends early, so no load on the computer can make this pass."""
+    (tmp_path / "mine.py").write_text(HALF_SPEED)
+    (tmp_path / "bench.toml").write_text(f'uri = "{start_board("pluto", paced=True).uri}"\nseconds = 0.3')
+    flags = [f"--bench={tmp_path / 'bench.toml'}", f"--beamformer={tmp_path / 'mine.py'}:make"]
+    status, results, out = harness(tmp_path, *flags, "-k", "sustained or synthetic_emitters")
+    assert (status, list(results.values())) == (1, ["ok", "failure"])
+    assert "snapshots a second, not 2,000,000" in out
+
+
+def test_an_algorithm_that_makes_no_null_fails(libiio, tmp_path):
+    _, results, _ = harness(tmp_path, "--board=pluto", "--algorithm=delay-and-sum", "-k", "null_depth")
+    assert list(results.values()) == ["failure", "failure"]
 
 
 def test_a_bench_file_drives_a_board_started_by_the_command(libiio, tmp_path):
