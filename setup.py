@@ -5,7 +5,7 @@ import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
 KERNELS = Path("rrbeam/_kernels")
@@ -85,6 +85,9 @@ class BuildKernels(build_ext):
 
 
 setup(
+    # The harness keeps its own folder in a checkout, and is installed inside the package.
+    packages=[*find_packages(include=["rrbeam*"]), "rrbeam.hil", "rrbeam.hil.virtual"],
+    package_dir={"rrbeam.hil": "hil"},
     ext_modules=[
         extension("cpu", GENERATED / KERNELS / "cpu.c", []),
         *(extension(name, GENERATED / f"{name}.c", flags) for name, *_, flags in copies()),

@@ -6,11 +6,12 @@ import sys
 import pytest
 
 import rrbeam as rb
-from hil.bench import Bench
-from hil.report import BENCH, FACT, plot_path
-from hil.virtual import Rig
 from rrbeam.analysis.figure import new_figure, save_figure
 from rrbeam.sources.adi import BOARD_NAMES
+
+from .bench import Bench
+from .report import BENCH, FACT, plot_path
+from .virtual import Rig
 
 VIRTUAL_RATE = 1e6
 

@@ -1,18 +1,15 @@
-"""The harness's pytest options, and the fixtures of every test that needs a virtual board."""
+"""The harness's pytest options."""
 
-import contextlib
 import importlib
 import sys
-from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pytest
 
 from .report import Report
 
-if TYPE_CHECKING:
-    from .virtual import Rig
+pytest_plugins = [f"{__package__}.fixtures"]
 
 HERE = Path(__file__).resolve().parent
 
@@ -27,7 +24,6 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--beamformer", metavar="FILE.py:FUNCTION", help="test what FUNCTION(steering, array) makes")
     add("--no-calibration", action="store_true", help="leave calibration out, to see what it is worth")
     add("--report", type=Path, metavar="FOLDER", help="for junit.xml and report.html (build/hil)")
-    add("--require-libiio", action="store_true", help="fail, not skip, what needs libiio if it is missing")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -91,27 +87,3 @@ def _choose_beamformer(option: Any) -> None:
         raise pytest.UsageError(
             f"--beamformer takes FILE.py:FUNCTION or MODULE:FUNCTION, not {option.beamformer} ({error})"
         ) from None
-
-
-@pytest.fixture(scope="session")
-def libiio(request: pytest.FixtureRequest) -> Any:
-    """pyadi-iio's module. Without it or libiio, the test is skipped with a line on what to install."""
-    import rrbeam as rb
-    from rrbeam.sources.adi import library
-
-    try:
-        return library.load()[1]
-    except rb.RrbeamError as error:
-        reason = str(error)
-    if request.config.option.require_libiio:
-        pytest.fail(reason, pytrace=False)
-    pytest.skip(reason)
-
-
-@pytest.fixture
-def start_board(libiio: Any) -> Iterator[Callable[..., "Rig"]]:
-    """Starts a virtual board that lasts for one test. By default it serves as fast as it is read."""
-    from .virtual import Rig
-
-    with contextlib.ExitStack() as stack:
-        yield lambda model, **options: stack.enter_context(Rig(model, **{"paced": False, **options}))

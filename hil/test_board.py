@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 import rrbeam as rb
-from hil import measures, plots
-from hil.sustained import sustain
-from hil.synthetic import WithEmitters
-from hil.virtual import EMITTERS
 from rrbeam.analysis.health import Health
 from rrbeam.calibration.measuring import UnusableReference, read_reference
 from rrbeam.pipeline import pump
+
+from . import measures, plots
+from .sustained import sustain
+from .synthetic import WithEmitters
+from .virtual import EMITTERS
 
 #: Bytes a second that 10 Gbit/s Ethernet carries. A board beyond it gives bursts, not a stream.
 FASTEST_LINK = 1.25e9

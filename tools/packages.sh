@@ -24,3 +24,16 @@ if [ "$(uname -m)" = x86_64 ]; then
     echo "== the wheel on an emulated processor without AVX"
     qemu-x86_64 -cpu Nehalem venv/bin/python -m rrbeam run --snapshots 2000 | grep "sse2 kernel"
 fi
+
+echo "== a virtual board and the harness, from the wheel alone"
+test ! -e venv/lib/python*/site-packages/hil
+venv/bin/pip install -q --no-cache-dir "$(echo "$root"/dist/*abi3*.whl)[hil]"
+PATH=$scratch/venv/bin:$PATH
+exec {board}< <(exec rrbeam hil start fmcomms5 --port 0)
+trap "kill $!; rm -rf '$scratch'" EXIT
+read -r _ _ _ uri <&$board
+rrbeam hil emit reference --port "${uri##*:}"
+rrbeam calibrate "$uri" --array ula:4:0.5 --look -10 --output cal.json
+rrbeam hil emit signal interferer --port "${uri##*:}"
+rrbeam run "$uri" --array ula:4:0.5 --calibration cal.json --look 10 --seconds 1
+rrbeam hil test --board fmcomms5

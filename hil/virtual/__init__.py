@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import Any, Self
 
 import rrbeam as rb
+from rrbeam import _checks as check
 
 from .ad936x import Ad9361, Fmcomms5, Pluto, StockPluto
 from .board import VirtualBoard
@@ -36,7 +37,7 @@ class Rig:
     """
 
     def __init__(self, model: str, *, port: int = 0, scene: rb.Scene | None = None, **options: Any) -> None:
-        self.board = MODELS[model](**options)
+        self.board = MODELS[check.choice("the board", model, MODELS)](**options)
         self._scene = scene or rb.Scene(self.board.array, EMITTERS["signal"], [EMITTERS["interferer"]])
         self.board.show(self._scene)
         self.servers: list[Server] = []

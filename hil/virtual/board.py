@@ -6,7 +6,7 @@ import errno
 import re
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -28,9 +28,9 @@ FAULTS = ("stall", "unplug", "short", "overflow", "reboot")
 class VirtualBoard:
     """Renders a scene through the settings written to it.
 
-    `dump` replaces the board's own description with a real board's. `paced=False` serves samples as
-    fast as they are read. `counter=True` sends the Counter pattern in place of the scene. `link_rate`
-    limits the link, in bytes a second. `clock` is the `time` module, or a SimulatedClock.
+    `dump` replaces the board's own description with a real board's, one for each context. `paced=False`
+    serves samples as fast as they are read. `counter=True` sends the Counter pattern in place of the scene.
+    `link_rate` limits the link, in bytes a second. `clock` is the `time` module, or a SimulatedClock.
     """
 
     #: The device that streams.
@@ -45,7 +45,7 @@ class VirtualBoard:
         sample_rate: float = 2e6,
         paced: bool = True,
         counter: bool = False,
-        dump: Element | None = None,
+        dump: Element | Sequence[Element] | None = None,
         link_rate: float | None = None,
         clock: Any = time,
     ) -> None:
@@ -54,7 +54,9 @@ class VirtualBoard:
         self.writes: list[tuple[str, str, str, str]] = []
         self._lock = threading.RLock()
         self._random = np.random.default_rng(seed)
-        self._descriptions = self.describe(int(sample_rate)) if dump is None else [dump]
+        self._descriptions = self.describe(int(sample_rate))
+        if dump is not None:
+            self._descriptions = self._in_order([dump] if isinstance(dump, Element) else dump)
         self._counter = Counter() if counter else None
         self._faults: list[tuple[int, str]] = []
         self.blocks_served = 0
@@ -74,6 +76,17 @@ class VirtualBoard:
     def describe(self, sample_rate: int) -> list[Element]:
         """One context for each URI. The last holds the ADC."""
         raise NotImplementedError
+
+    def _in_order(self, dumps: Sequence[Element]) -> list[Element]:
+        def streams(root: Element) -> bool:
+            return root.find(f"device[@name='{self.adc_name}']") is not None
+
+        if len(dumps) != len(self._descriptions) or sum(map(streams, dumps)) != 1:
+            raise rb.UsageError(
+                f"this board takes {len(self._descriptions)} --dump, one for each of its URIs, and one "
+                f"must have the device {self.adc_name}: check the files and the kind of board"
+            )
+        return sorted(dumps, key=streams)
 
     def antennas(self) -> rb.Array:
         return rb.Array.ula(self.channels)

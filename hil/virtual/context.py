@@ -82,6 +82,7 @@ class Device:
                 scanned.append(scan.attrib["format"])
         #: The format of each channel that streams in.
         self.formats = scanned
+        self.label = self.get("", "label") if self.has("", "label") else element.get("label", "")
 
     def _add(self, place: str, attribute: Element) -> None:
         name = attribute.attrib["name"]

@@ -91,7 +91,7 @@ class Phaser(Pluto):
         if name == "phase":
             device.set(place, name, round(float(value) / PHASE_STEP) % 128 * PHASE_STEP)
         elif name == "rx_load_spi":
-            label = device.get("", "label")
+            label = device.label
             for path, element in enumerate(WIRING[label]):
                 weight = _weight(device, f"INPUT voltage{path}")
                 self.latched[list(WIRING).index(label), element - 1] = weight
@@ -120,7 +120,7 @@ class Phaser(Pluto):
         return _WithSpur(samples, self._spur) if self._spur else samples
 
     def _beamformers(self) -> list[Device]:
-        return [device for device in self.contexts[0].devices if device.name == "adar1000"]
+        return [device for device in self.contexts[0].devices if device.label in WIRING]
 
     def _pin(self, label: str) -> bool:
         pins = self.contexts[0].find("one-bit-adc-dac")

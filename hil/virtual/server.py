@@ -11,7 +11,7 @@ from .board import VirtualBoard
 from .context import Device
 
 HOST = "127.0.0.1"
-#: The one command that iiod lacks. It works the bench: see `python -m hil --help`.
+#: The one command that iiod lacks. It works the bench: see `rrbeam hil --help`.
 BENCH_COMMAND = "BENCH"
 
 

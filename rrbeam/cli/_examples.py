@@ -19,6 +19,7 @@ EXAMPLES = {
         "reference.npy --array ula:8 --look 0 -o cal.json",
     ],
     "doctor": ["", "ip:192.168.2.1"],
+    "hil": ["start fmcomms5", "emit reference", "test --board pluto", "test --bench bench.toml"],
     "bench": ["", "--channels 2 --sample-rate 10M"],
     "reproduce": ["fig3", "all --runs 20 -o figures"],
 }
