@@ -57,6 +57,15 @@ def test_the_read_path_against_rx(benchmark, libiio):
     assert ratio >= 8
 
 
+def test_the_sustained_rate_check_passes_in_real_time(benchmark, libiio, tmp_path):
+    """On every virtual board. The tests judge its verdicts on a simulated clock."""
+    command = [sys.executable, "-m", "hil", "test", "sustained", f"--report={tmp_path}"]
+    done = benchmark.pedantic(
+        lambda: subprocess.run(command, cwd=ROOT, capture_output=True, text=True), rounds=1
+    )
+    assert done.returncode == 0 and "6 passed" in done.stdout, done.stdout
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the process's memory from /proc")
 def test_a_minute_at_10_megasamples(benchmark, libiio):
     """`rrbeam run` with its default algorithm, on 4 channels."""
