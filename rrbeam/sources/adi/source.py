@@ -12,10 +12,12 @@ from ...errors import warn
 from ..events import Event
 from ..live import LiveSource
 from ..ring import SHARED
-from . import link
+from . import link, probe
 from .board import Board
 from .fmcomms5 import Fmcomms5
 from .readers import Counts, RxReader, reader_for
+
+PROBE_SNAPSHOTS = 16384
 
 
 class BoardSource(LiveSource):
@@ -100,11 +102,23 @@ class BoardSource(LiveSource):
 
     def _use_calibration(self, calibration: Calibration) -> None:
         super()._use_calibration(calibration)
-        if self._phases_changed() and not validity.retuned(calibration.settings, self.settings):
+        if validity.retuned(calibration.settings, self.settings):
+            return  # That has been said.
+        if self._phases_changed():
             warn(
                 f"the {self._board.title} was restarted or retuned since the calibration was made, which "
                 "changes the phases between its chips: calibrate again"
             )
+        elif isinstance(self._board, Fmcomms5):
+            self._check_skew(calibration)
+
+    def _check_skew(self, calibration: Calibration) -> None:
+        """Another program may have written the same rate again, which shows only in the samples."""
+        samples = probe.capture(self._board, min(PROBE_SNAPSHOTS, self._request.buffer_size))
+        if (late := probe.skew(samples[:, self.settings.get("pick", slice(None))])) is not None:
+            apart = np.ptp(late if calibration.delays is None else late + calibration.delays)
+            if apart >= validity.SKEW_SNAPSHOTS:
+                warn(f"the channels of {self.name} are {apart:.1f} samples out of step: calibrate again")
 
     def _close(self) -> None:
         super()._close()

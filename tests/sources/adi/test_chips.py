@@ -62,6 +62,15 @@ def test_a_stale_calibration_warns_in_every_later_command(start_board, name, cau
         assert "restarted or retuned" in said
 
 
+def test_the_same_rate_written_again_is_found_in_the_samples(start_board, libiio):
+    rig = start_board("fmcomms5")
+    calibration = calibration_of(rig)
+    libiio.FMComms5(rig.uri).sample_rate = 2_000_000
+    (said,) = complaints(rig.uri, calibration)
+    assert "3.0 samples out of step" in said
+    assert complaints(rig.uri, rb.Calibration(np.ones(4), delays=[0, 0, -3, -3])) == []
+
+
 def test_a_recording_knows_which_calibration_is_its_own(start_board, tmp_path):
     rig = start_board("fmcomms5")
     old = calibration_of(rig)
