@@ -115,6 +115,10 @@ def _board(board: Board, facts: dict[str, Any]) -> Iterator[Finding]:
     with link.talking(board.uri, "being read"):
         settings, notes, ready = board.settings(), board.notes(), board.ready()
         leftovers = board.leftovers()
+        if board.tuning_id() == "" and not board.just_started():
+            notes.append(
+                "it has been restarted or retuned by another program, so no earlier calibration holds"
+            )
     facts["board"] = {**settings, "channels": board.available}
     model = board.context.attrs.get("hw_model", board.title)
     iiod = ".".join(map(str, board.context.version[:2]))

@@ -42,6 +42,15 @@ def test_chips_that_are_out_of_step(start_board, rrbeam, clock, libiio):
     assert (status, verdict) == (1, "problem") and "0.00, 0.00, 3.00, 3.00 samples" in text
 
 
+def test_another_programs_retune_is_reported_without_a_signal(start_board, rrbeam, clock, libiio):
+    rig = start_board("fmcomms5")
+    rig.emit([])
+    rb.open(rig.uri).close()
+    assert "no earlier calibration holds" not in rrbeam("doctor", rig.uri).out
+    libiio.FMComms5(rig.uri).sample_rate = 1_000_000
+    assert "no earlier calibration holds" in rrbeam("doctor", rig.uri).out
+
+
 def test_two_tones_are_not_taken_for_skew(start_board, rrbeam, clock):
     tones = [rb.Emitter(azimuth, 30, waveform="tone", frequency=f) for azimuth, f in ((-20, -0.1), (20, 0.1))]
     rig = start_board("fmcomms5", scene=rb.Scene(rb.Array.ula(4), None, tones))

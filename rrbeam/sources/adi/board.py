@@ -108,7 +108,7 @@ class Board:
         with link.talking(self.uri, "being set up"):
             self.check()
             self.request.check_block(self.request.sample_rate or self.read_back()["sample_rate"])
-            self.retuned = self.tuning_id() == ""
+            self.retuned = self.tuning_id() == "" and stamp.sticks(self.device._rxadc)
             if not self.request.keep_tx:
                 self.mute()
             for leftover in self.leftovers():

@@ -20,6 +20,12 @@ def read(adc: Any, tuning: object) -> str | None:
     return f"{held:08x}" if held and held & 0xFFFF == _checksum(tuning) else ""
 
 
+def sticks(adc: Any) -> bool:
+    """Whether the register keeps what is written. If not, every command would synchronise anew."""
+    adc.reg_write(SCRATCH_REGISTER, trial := adc.reg_read(SCRATCH_REGISTER) ^ 1 << 16)
+    return bool(adc.reg_read(SCRATCH_REGISTER) == trial)
+
+
 def renew(adc: Any, tuning: object) -> None:
     if link.read_register(adc, SCRATCH_REGISTER) is not None:
         adc.reg_write(SCRATCH_REGISTER, (1 + secrets.randbelow(0xFFFF)) << 16 | _checksum(tuning))

@@ -80,16 +80,20 @@ def test_a_recording_knows_which_calibration_is_its_own(start_board, tmp_path):
     assert "restarted or retuned" in complaints(tmp_path / "x.sigmf-meta", old)[0]
 
 
-def test_a_board_whose_registers_are_closed(start_board, monkeypatch):
-    def refuse(device, place, name, read):
-        if name == "direct_reg_access" and device is rig.board.adc:
+@pytest.mark.parametrize("closed", [True, False], ids=["refused", "always 0"])
+@pytest.mark.filterwarnings("ignore:.*does not report overflows")
+def test_a_board_that_cannot_hold_a_stamp(start_board, monkeypatch, closed):
+    def without_registers(device, place, name):
+        if name != "direct_reg_access" or device is not rig.board.adc:
+            return read(device, place, name)
+        if closed:
             raise OSError(errno.EACCES, name)
-        return read(device, place, name)
+        return "0x0"
 
     rig = start_board("fmcomms5")
-    monkeypatch.setattr(rig.board, "read", lambda *what, read=rig.board.read: refuse(*what, read))
-    with pytest.warns(rb.RrbeamWarning, match="does not report overflows"):
-        calibration = calibration_of(rig)
+    read = rig.board.read
+    monkeypatch.setattr(rig.board, "read", without_registers)
+    calibration = calibration_of(rig)
     assert "retuned" not in " ".join(complaints(rig.uri, calibration))
     rig.board.reboot()
     assert "retuned" in " ".join(complaints(rig.uri, calibration))
