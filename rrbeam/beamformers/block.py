@@ -28,10 +28,6 @@ class BlockBeamformer(Beamformer):
         # R's rounding error, as a share of its largest eigenvalue.
         self._precision = 1e-8 if self._dtype == np.complex64 else 1e-15
 
-    def _design(self, covariance: Complex, constraints: Constraints) -> Complex:
-        """One beam's weights. All beams share `covariance`, so it must be left as it is."""
-        raise NotImplementedError
-
     def _start(self) -> None:
         quiescent = [beam._quiescent for beam in self._beams]
         self._new_kernel(self._options["forgetting"], len(quiescent), w=quiescent)
@@ -39,29 +35,6 @@ class BlockBeamformer(Beamformer):
 
     def _weights(self) -> Complex:
         return self._kernel.buffers["w"]
-
-    def _covariance(self) -> Complex | None:
-        """R, scaled to a mean diagonal of 1, or None while it is zero."""
-        lower = self._kernel.buffers["R"].reshape(self._elements, -1)
-        power = lower.trace().real / self._elements
-        if not power > 1e-250:
-            return None
-        lower /= power
-        covariance: Complex = lower + lower.conj().T
-        covariance.flat[:: self._elements + 1] /= 2
-        return covariance
-
-    def _steer_beams(self, beams: tuple[Constraints, ...]) -> None:
-        covariance = self._covariance()
-        self._kernel.buffers["w"] = [
-            beam._quiescent if covariance is None else self._design(covariance, beam) for beam in beams
-        ]
-
-    def _refresh(self) -> None:
-        self._steer_beams(self._beams)
-
-    def _on_pause(self) -> None:
-        self._refresh()
 
 
 class Smi(BlockBeamformer):
@@ -100,7 +73,16 @@ class Smi(BlockBeamformer):
         self._kernel.solves = all(len(beam.f) == 1 for beam in beams)
         self._kernel.buffers["a"] = [beam._steering for beam in beams]
         self._constrain(beams)
-        super()._steer_beams(beams)
+        covariance = self._covariance()
+        self._kernel.buffers["w"] = [
+            beam._quiescent if covariance is None else self._design(covariance, beam) for beam in beams
+        ]
+
+    def _refresh(self) -> None:
+        self._steer_beams(self._beams)
+
+    def _on_pause(self) -> None:
+        self._refresh()
 
     def _relearn(self, state: dict[str, Any]) -> None:
         super()._relearn(state)
@@ -110,7 +92,19 @@ class Smi(BlockBeamformer):
         rows = [np.vstack([beam._basis, beam._quiescent @ beam._basis.conj()]).T for beam in beams]
         self._kernel.constrain(rows)
 
+    def _covariance(self) -> Complex | None:
+        """R, scaled to a mean diagonal of 1, or None while it is zero."""
+        lower = self._kernel.buffers["R"].reshape(self._elements, -1)
+        power = lower.trace().real / self._elements
+        if not power > 1e-250:
+            return None
+        lower /= power
+        covariance: Complex = lower + lower.conj().T
+        covariance.flat[:: self._elements + 1] /= 2
+        return covariance
+
     def _design(self, covariance: Complex, constraints: Constraints) -> Complex:
+        """One beam's weights. All beams share `covariance`, so it must be left as it is."""
         loaded = covariance.copy()
         loaded.flat[:: self._elements + 1] += self._kernel.loading
         return constraints._least_power(loaded)
