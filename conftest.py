@@ -1,5 +1,6 @@
 """Options that every test folder shares."""
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,18 @@ def pytest_addoption(parser):
         help="folder of outside data: recordings/renew/*.mat and boards/*.xml (see docs/development.md)",
     )
     parser.addoption("--require-iiod", action="store_true", help="fail, not skip, what needs libiio's iiod")
+    parser.addoption("--require-programs", action="store_true", help="the same for Chromium and GNU Radio")
+
+
+@pytest.fixture(scope="session")
+def program(request):
+    """program("grcc", "gnuradio") is the path of a program from that Debian package."""
+
+    def find(name, package):
+        refuse = pytest.fail if request.config.getoption("--require-programs") else pytest.skip
+        return shutil.which(name) or refuse(f"needs {name}: sudo apt install {package}")
+
+    return find
 
 
 @pytest.fixture(scope="session")

@@ -26,6 +26,7 @@ SCHEMES = {
     **dict.fromkeys(("ip:", "usb:", "serial:", "local:"), BOARD),
     **dict.fromkeys((".sigmf-meta", ".sigmf-data", ".sigmf"), SIGMF),
     ".npy": Scheme(output="sinks.npy:NpySink"),
+    ".wav": Scheme(output="sinks.wav:WavSink"),
     **dict.fromkeys((".cf32", ".fc32", ".c64", ".cfile", ".raw", ".bin", ".dat", ".iq"), RAW),
 }
 

@@ -9,9 +9,9 @@ import rrbeam
 
 ROOT = Path(rrbeam.__file__).parent
 #: From the top. What is not listed, such as array.py, lies below them all.
-LAYERS = (
-    "cli pipeline experiments sinks sources analysis calibration beamformers estimation _kernels textfiles"
-)
+LAYERS = """cli web gnuradio pipeline experiments sinks sources analysis calibration beamformers estimation
+_kernels textfiles"""
+FRONTS = ("cli", "web", "gnuradio")
 #: These two render a scene.
 UPWARD = {(f"analysis.{name}", "sources.synthetic") for name in ("prediction", "throughput")}
 MODULES = {
@@ -49,10 +49,10 @@ def test_there_is_no_cycle():
     assert order.index("errors") < order.index("cli")
 
 
-def test_the_command_line_uses_nothing_private():
+def test_the_fronts_use_nothing_private():
     """`_checks` only words the refusal of a number, and names array types."""
-    for module in (name for name in MODULES if name.startswith("cli")):
-        used = [other for other in imports(module) if not other.startswith("cli") and other != "_checks"]
+    for module in (name for name in MODULES if name.startswith(FRONTS)):
+        used = [other for other in imports(module) if not other.startswith(FRONTS) and other != "_checks"]
         for node in ast.walk(ast.parse(MODULES[module].read_text())):
             if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
                 used.append(node.attr)
