@@ -3,6 +3,7 @@
 EXAMPLES = {
     "run": [
         "",
+        "--serve 8080",
         "capture.sigmf-meta --look 15 -o beam.npy --plot beam.png",
         "capture.npy --array ula:8 --look 15 --look -10 -o beams.npy",
         "capture.npy --power-inversion -o clean.cf32",

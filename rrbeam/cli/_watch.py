@@ -3,9 +3,10 @@
 import contextlib
 import sys
 import threading
+import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from ..pipeline import Pipeline, Status
@@ -18,15 +19,20 @@ REDRAW_SECONDS = 0.25
 KEPT_WARNINGS = 200
 
 
-def run_watched(pipeline: Pipeline, label: str, total: int | None) -> Status:
-    """Run until the end or a signal. Another thread draws, so a stall shows and a slow link costs nothing."""
+def run_watched(pipeline: Pipeline, label: str, total: int | None, notes: Sequence[str] = ()) -> Status:
+    """Run until the end or a signal. Another thread draws, so a stall shows and a slow link costs nothing.
+
+    `notes` are printed first, and stay in the live view.
+    """
+    for note in notes:
+        _print(note)
     finished = threading.Event()
     with contextlib.ExitStack() as stack:
         stack.enter_context(stop_on_signals(pipeline.stop))
         if not pipeline.source.live:
             show = _progress_bar(pipeline, stack.enter_context(progress(label, total)), finished)
         elif console := _terminal():
-            show = stack.enter_context(_view(pipeline, console, finished))
+            show = stack.enter_context(_view(pipeline, console, finished, notes))
         else:
             show = _plain_lines(pipeline, finished)
         thread = threading.Thread(target=_quietly, args=[show], daemon=True)
@@ -34,6 +40,15 @@ def run_watched(pipeline: Pipeline, label: str, total: int | None) -> Status:
         stack.callback(thread.join, 1.0)
         stack.callback(finished.set)
         return pipeline.run()
+
+
+def await_signal(note: str) -> None:
+    """On a terminal, wait for Ctrl-C. A script goes straight on."""
+    if sys.stderr.isatty():
+        with stop_on_signals() as stop:
+            _print(note)
+            while not stop.is_set():
+                time.sleep(REDRAW_SECONDS)
 
 
 def _quietly(action: Callable[[], object]) -> None:
@@ -78,7 +93,7 @@ def _terminal() -> Any:
 
 
 @contextlib.contextmanager
-def _view(pipeline: Pipeline, console: Any, finished: threading.Event) -> Iterator[Any]:
+def _view(pipeline: Pipeline, console: Any, finished: threading.Event, kept: Sequence[str]) -> Iterator[Any]:
     """Takes the whole window. Warnings show in it, and are printed once the window is given back."""
     from rich.live import Live
     from rich.text import Text
@@ -89,7 +104,7 @@ def _view(pipeline: Pipeline, console: Any, finished: threading.Event) -> Iterat
 
     def show() -> None:
         while not finished.is_set():
-            notes = [*(str(warning[0]) for warning in list(held)[-2:]), *keys.refusal]
+            notes = [*kept, *(str(warning[0]) for warning in list(held)[-2:]), *keys.refusal]
             view = text.View(pipeline.source, pipeline.array, pipeline.status, keys.beam, keys.help, notes)
             width, height = console.size
             rows = text.screen(view, width, height, console.options.ascii_only)

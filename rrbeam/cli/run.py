@@ -15,7 +15,7 @@ from ._output import JsonFlag, print_json
 from ._run_files import Results, Streams
 from ._run_report import print_summary
 from ._source import Duration, SourceOptions, parse_span, planned
-from ._watch import run_watched
+from ._watch import await_signal, run_watched
 
 
 def command(
@@ -31,6 +31,13 @@ def command(
     ] = None,
     resume: Annotated[str | None, typer.Option(metavar="FILE", help="Go on from a saved state.")] = None,
     freeze: Annotated[bool, typer.Option("--freeze", help="With --resume: do not adapt.")] = False,
+    serve: Annotated[
+        str | None,
+        typer.Option(
+            metavar="[HOST:]PORT",
+            help="Watch and steer in a browser. A scene or a recording then plays at its sample rate.",
+        ),
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Beamform a recording, a scene or a live board."""
@@ -42,7 +49,15 @@ def command(
     training = None if train is None else parse_span("--train", train)
     streams.check(where.inputs(), json)
 
-    with where.open() as source:
+    with contextlib.ExitStack() as stack:
+        server = None
+        if serve is not None:
+            from ..web import Server
+
+            server = stack.enter_context(Server(serve))
+        source = stack.enter_context(where.open())
+        if server and not where.source:
+            source.length = None  # The built-in scene goes on until it is stopped.
         inputs = [*where.inputs(source), *(aim.steering or ())]
         # The state that was resumed may be replaced by its own successor, and by nothing else.
         results.check(streams, inputs + ([] if resume in (None, results.save_state) else [resume]))
@@ -56,24 +71,34 @@ def command(
             frozen=freeze,
             inputs=inputs,
             snapshots=limit,
+            pace=bool(server) and source.rewindable,
             history=results.plot is not None,
         )
         total = planned(source, limit)
+        notes = [f"browser view: {server.show(pipeline)}"] if server else []
         try:
-            status = run_watched(pipeline, "snapshots", total)
+            status = run_watched(pipeline, "snapshots", total, notes)
         except (OSError, FormatError):  # A lost board or a full disk: what was learnt is still worth keeping.
             with contextlib.suppress(OSError):
                 if pipeline.status.snapshots:
                     results.save(pipeline.beamformer)
             raise
+        source.close()
+        results.save(pipeline.beamformer)
+        cut_short = status.state == "stopped" and total is not None and status.snapshots < total
+        if cut_short and not (source.live or server):
+            raise RrbeamError(
+                f"stopped after {status.snapshots:,} of {total:,} snapshots; the outputs hold those"
+            )
+        _report(pipeline, results, streams, json)
+        if server and status.state == "finished" and source.rewindable and limit is None:
+            await_signal("The run has ended. The browser view stays until Ctrl-C.")
 
-    results.save(pipeline.beamformer)
-    if status.state == "stopped" and not source.live and total is not None and status.snapshots < total:
-        raise RrbeamError(
-            f"stopped after {status.snapshots:,} of {total:,} snapshots; the outputs hold those"
-        )
+
+def _report(pipeline: Pipeline, results: Results, streams: Streams, json: bool) -> None:
+    status = pipeline.status
     if not status.snapshots and status.state != "stopped":
-        raise RrbeamError(f"{source.name} gave no snapshots")
+        raise RrbeamError(f"{pipeline.source.name} gave no snapshots")
     if status.skipped:
         warn(f"{status.skipped:,} snapshots held NaN or infinity; their output is 0")
     warnings = [*status.warnings, *filter(None, [pipeline.advice()])]

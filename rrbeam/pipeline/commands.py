@@ -22,11 +22,13 @@ class Commands:
 
     def __init__(self, source: Source, beamformer: Beamformer, meter: Meter, frozen: bool) -> None:
         self.frozen = frozen
-        #: By "freeze", "reset", or the number of a beam to steer. Each dict operation is one step.
+        #: By "freeze", "track", "reset", or the number of a beam to steer. Each dict operation is one step.
         self.pending: dict[str | int, Any] = {}
         #: What was done, until the outputs have marked it.
         self.done: deque[Change] = deque()
-        self._source, self._beamformer, self._meter = source, beamformer, meter
+        self._source, self._meter = source, meter
+        self._beamformer: Any = beamformer
+        self._track: bool | None = None
 
     def steer(self, azimuth: float, elevation: float | None, beam: int) -> None:
         source, beams = self._source, self._beamformer._beams
@@ -46,6 +48,11 @@ class Commands:
             self.frozen = frozen
             self._meter.publish(frozen=frozen)
             self.done.append(Change("freeze" if frozen else "adapt", at))
+        if "track" in orders:
+            self._track = orders.pop("track")
+            self._meter.publish(tracking=self._track)
+        if self._track is not None and not self.frozen:  # The switch designs the weights afresh.
+            self._beamformer.track, self._track = self._track, None
         if orders.pop("reset", False):
             self._beamformer.reset()
             self._meter.steered([])

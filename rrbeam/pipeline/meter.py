@@ -11,6 +11,7 @@ from .._checks import Complex, decibels
 from ..beamformers import Beamformer, Robust, Wideband
 from ..sources.base import Source
 from ..sources.events import Event
+from .recent import Recent
 from .status import Beam, Losses, Status
 
 MEASURE_SECONDS = 0.25
@@ -41,12 +42,19 @@ class Meter:
         self._ended: float | None = None
         self._updated = self._due = 0.0
         self._first: Mark | None = None
-        self._recent: deque[Mark] = deque(maxlen=WINDOW)
+        self._marks: deque[Mark] = deque(maxlen=WINDOW)
         self._losses = Losses()
         self._clipped: Event | None = None
         self._delivered = 0
         self._tail: tuple[Complex, Complex] | None = None
-        self._measured = Status(frozen=frozen, beams=self._beams())
+        #: At the last measurement or steer: (subbands, M, B), with one subband for a narrowband beamformer.
+        self.weights: Complex = np.empty((0, source.channels, 0), complex)
+        self._robust = issubclass(getattr(beamformer, "_kind", type(beamformer)), Robust)
+        tracking = None
+        if self._robust and isinstance(beamformer, Robust | Wideband) and beamformer._options["array"]:
+            tracking = beamformer.track
+        self._measured = Status(frozen=frozen, tracking=tracking, beams=self._beams())
+        self.recent = Recent(source.channels, len(self._measured.beams))
 
     @property
     def status(self) -> Status:
@@ -75,6 +83,7 @@ class Meter:
         last = self._mark()
         try:
             if self._tail is not None:
+                self.recent.keep(*self._tail, self.snapshots)
                 self._measure(self._first or last, last)
         finally:
             self.publish(state=state, error=error)
@@ -84,10 +93,12 @@ class Meter:
         self.snapshots += len(block)
         self._tail = block, output
         self._updated = now = time.monotonic()
+        if now >= self._due or self.recent.is_short(block):
+            self.recent.keep(block, output, self.snapshots)
         if now >= self._due:
-            self._recent.append(self._mark())
-            self._first = self._first or self._recent[0]
-            self._measure(self._recent[0], self._recent[-1])
+            self._marks.append(self._mark())
+            self._first = self._first or self._marks[0]
+            self._measure(self._marks[0], self._marks[-1])
             self._due = now + max(MEASURE_SECONDS, (time.monotonic() - now) / MEASURE_SHARE)
 
     def note(self, events: list[Event]) -> None:
@@ -115,8 +126,8 @@ class Meter:
     def _beams(self) -> tuple[Beam, ...]:
         if (beamformer := self._beamformer) is None:
             return ()
-        carrier = beamformer._bands[0] if isinstance(beamformer, Wideband) else beamformer
-        columns = carrier.weights.reshape(self._source.channels, -1).T.tolist()
+        self.weights = beamformer.weights.reshape(-1, self._source.channels, len(beamformer._beams))
+        columns = self.weights[0].T.tolist()
         return tuple(
             Beam(beam._direction, beam._direction, weights=tuple(weights))
             for beam, weights in zip(beamformer._beams, columns, strict=True)
@@ -126,8 +137,7 @@ class Meter:
         assert self._tail is not None
         block, output = self._tail
         beamformer, beams = self._beamformer, list(self._beams())
-        robust = issubclass(getattr(beamformer, "_kind", type(beamformer)), Robust)
-        reports = beamformer.reports if robust and isinstance(beamformer, Robust | Wideband) else []
+        reports = beamformer.reports if self._robust and isinstance(beamformer, Robust | Wideband) else []
         for number, level in enumerate(_levels(output) if beams else ()):
             seen: dict[str, Any] = {"rank": None if reports else getattr(beamformer, "rank", None)}
             if reports:

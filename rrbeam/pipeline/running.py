@@ -9,13 +9,16 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._checks import Complex
+from .._checks import Complex, Real
 from .._files import PathLike
 from ..analysis.figure import new_figure
+from ..analysis.pattern import beam_pattern
 from ..array import Array
 from ..beamformers import Beamformer, Wideband
+from ..beamformers.wideband import wavelength_scales
 from ..constraints import Steering
 from ..errors import UsageError
 from ..sinks.guard import check_distinct
@@ -29,7 +32,9 @@ from .history import History
 from .log import check_log, logging_to
 from .meter import Meter
 from .outputs import Outputs
+from .pacing import Paced
 from .plan import Plan, checked_span
+from .recent import Spectra
 from .relay import THREAD_NAME, pump
 from .status import Direction, Status
 
@@ -39,8 +44,9 @@ Span = tuple[int, int]
 class Pipeline:
     """Beamforms a source into outputs with the defaults of `rrbeam run`, and can be steered meanwhile.
 
-    Call `run`, or `start` and `stop`. Any thread may read `status` and call `steer`, `freeze`, `reset` and
-    `stop`. A pipeline runs once. It closes its outputs; you close the source.
+    Call `run`, or `start` and `stop`. Any thread may read `status`, `pattern` and `spectra`, and call
+    `steer`, `freeze`, `track`, `reset` and `stop`. A pipeline runs once. It closes its outputs; you close
+    the source.
 
     Parameters
     ----------
@@ -82,6 +88,9 @@ class Pipeline:
         A file to which the status is appended each second, as a line of JSON.
     snapshots
         Stop after this many.
+    pace
+        Play a scene or a recording at its sample rate, not as fast as possible. One with no sample rate
+        takes 20 s, at 1 to 100 kS/s. A live source keeps its own pace.
     history
         Keep what `plot` needs, which slows the stream.
 
@@ -122,6 +131,7 @@ class Pipeline:
         inputs: Iterable[PathLike] = (),
         log: PathLike | None = None,
         snapshots: int | None = None,
+        pace: bool = False,
         history: bool = False,
         **options: Any,
     ) -> None:
@@ -158,13 +168,14 @@ class Pipeline:
         self._steerable = not power_inversion
         self._analog = aiming.is_analog(source)
         held = aiming.held_channel(source.channels) if power_inversion else None
-        self._meter = Meter(source, self.beamformer, frozen, held)
+        self._unused, self._stop, self._ended = threading.Lock(), threading.Event(), threading.Event()
+        self._feed = Paced(source, self._stop) if pace and not source.live else source
+        self._meter = Meter(self._feed, self.beamformer, frozen, held)
         self._commands = None if record else Commands(source, self.beamformer, self._meter, frozen)
         self._history = History(source, self.beamformer) if history and not record else None
         self._adviser = None if record else Adviser(source, self.beamformer)
         self._buffers: dict[int, Complex] = {}  # An output for each thread.
         self._busy = 0.0
-        self._unused, self._stop, self._ended = threading.Lock(), threading.Event(), threading.Event()
         self._background = False
         self._failure: BaseException | None = None
 
@@ -177,6 +188,31 @@ class Pipeline:
     def array(self) -> Array | None:
         """The geometry in use, if it is known. A Phaser's changes with each steer."""
         return aiming.geometry(self.source, self.beamformer)
+
+    def pattern(self, azimuths: ArrayLike, subband: int = 0) -> Real:
+        """Each beam's gain in dB toward `azimuths`, in degrees, at the elevation that it was steered to.
+
+        The result has their shape and one more axis, of beams. It is as recent as `status`, and needs the
+        geometry. With subbands, `subband` is an index into `beamformer.frequencies`; 0 is the carrier.
+        """
+        self._queue()
+        weights, array = self._meter.weights, self.array
+        if array is None:
+            raise UsageError("a beam pattern needs the geometry: give array=")
+        subband = check.integer("subband", subband, 0, len(weights) - 1)
+        if subband and type(array) is Array:  # An analog stage's response is known only at the carrier.
+            tuning = (self.beamformer._options[name] for name in ("sample_rate", "frequency"))
+            array = Array(array.positions * wavelength_scales(len(weights), *tuning)[subband])
+        elevations = [beam.aim[1] if beam.aim else 0.0 for beam in self.status.beams]
+        each = zip(weights[subband].T, elevations, strict=True)
+        return np.stack([beam_pattern(array, w, azimuths, elevation) for w, elevation in each], axis=-1)
+
+    def spectra(self) -> Spectra | None:
+        """The spectrum of the channels and of each beam, as recent as `status`. None before the first block.
+
+        It has `frequencies` (F,), `before_db` (F,) and `after_db` (F, B), and is worked out in this thread.
+        """
+        return self._meter.recent.spectra(self.source.sample_rate)
 
     def run(self) -> Status:
         """Stream in this thread until the source ends or `stop` is called. Returns the last status."""
@@ -222,6 +258,17 @@ class Pipeline:
     def freeze(self, frozen: bool = True) -> None:
         """Hold the weights from the next block on. With `frozen=False`, adapt again."""
         self._queue().pending["freeze"] = bool(frozen)
+
+    def track(self, tracking: bool = True) -> None:
+        """Let the looks follow their signals from the next block on. With `tracking=False`, they stay.
+
+        The memory stays as it is: for a fast signal, make the pipeline with track=True, which shortens it.
+        """
+        commands = self._queue()
+        if self.status.tracking is not None:
+            commands.pending["track"] = bool(tracking)
+        elif tracking:
+            raise UsageError("tracking needs the robust algorithm and the geometry")
 
     def reset(self) -> None:
         """Forget what was learnt, from the next block on."""
@@ -279,7 +326,7 @@ class Pipeline:
                     if commands:
                         commands.obey()
                     pump(
-                        self.source,
+                        self._feed,
                         self._process if commands else None,
                         self._outputs,
                         limit=self._limit,

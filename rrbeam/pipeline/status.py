@@ -57,6 +57,8 @@ class Status:
     #: Snapshots that held NaN or infinity.
     skipped: int = 0
     frozen: bool = False
+    #: Whether the looks follow their signals. None where they cannot.
+    tracking: bool | None = None
     beams: tuple[Beam, ...] = ()
     #: Each channel's power, in dB of full scale.
     levels_db: tuple[float, ...] = ()
