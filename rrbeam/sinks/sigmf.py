@@ -1,5 +1,6 @@
 """SigMF output. Valid metadata is on disk before the first sample, and is only ever replaced whole."""
 
+import dataclasses
 import json
 import os
 import time
@@ -11,18 +12,20 @@ from .._files import replace_file
 from .._version import VERSION
 from ..array import SPEED_OF_LIGHT, Array
 from ..errors import UsageError
-from ..sources.events import Change, Event
+from ..sources.events import NOT_SIGNAL, SPANS, Change, Event
 from .base import Sink, Stream
 from .guard import files_for
 
 SIGMF_VERSION = "1.2.0"
 SPATIAL_VERSION = "1.1.0"
-EXTENSION_VERSION = "1.1.0"
+EXTENSION_VERSION = "1.2.0"
 
 #: Events and commands listed one by one. Later ones share a single annotation.
 MAX_EVENTS, MAX_COMMANDS = 10_000, 100_000
 #: New events reach the disk at most this often, and in at most this share of the time.
 SAVE_SECONDS, SAVE_SHARE = 1.0, 0.02
+
+CALIBRATION_TYPES = ("tone", "xcorr", "ref", "other")
 
 Fields = dict[str, Any]
 
@@ -35,7 +38,6 @@ def _describe(stream: Stream) -> tuple[Fields, Fields]:
         stream.frequency,
         stream.array,
     )
-    extensions = [{"name": "rrbeam", "version": EXTENSION_VERSION, "optional": True}]
     # Strict JSON has no NaN or infinity; reading the text back turns them into null.
     plain = json.loads(
         json.dumps(dict(stream.settings or {}), default=_jsonable), parse_constant=lambda _: None
@@ -45,7 +47,7 @@ def _describe(stream: Stream) -> tuple[Fields, Fields]:
         "core:version": SIGMF_VERSION,
         "core:num_channels": channels,
         "core:recorder": f"rrbeam {VERSION}",
-        "core:extensions": extensions,
+        "core:extensions": [{"name": "rrbeam", "version": EXTENSION_VERSION, "optional": True}],
         "rrbeam:settings": plain,
     }
     capture: Fields = {"core:sample_start": 0}
@@ -59,11 +61,16 @@ def _describe(stream: Stream) -> tuple[Fields, Fields]:
         if frequency is None:  # The spatial extension takes only metres.
             fields["rrbeam:positions"] = array.positions.tolist()
         else:
-            extensions.append({"name": "spatial", "version": SPATIAL_VERSION, "optional": True})
-            fields |= {"spatial:num_elements": channels, "spatial:channel_index": 0}
+            _declare_spatial(fields)
             metres = array.positions * (SPEED_OF_LIGHT / frequency)
             capture["spatial:element_geometry"] = [{"point": point} for point in metres.tolist()]
     return fields, capture
+
+
+def _declare_spatial(fields: Fields) -> None:
+    if "spatial:num_elements" not in fields:
+        fields["core:extensions"].append({"name": "spatial", "version": SPATIAL_VERSION, "optional": True})
+        fields |= {"spatial:num_elements": fields["core:num_channels"], "spatial:channel_index": 0}
 
 
 def _jsonable(value: Any) -> Any:
@@ -122,7 +129,9 @@ class SigmfSink(Sink):
             _pack(self._archive[0], [self._meta, self.name])
 
     def _save(self) -> None:
-        events = sorted(self._events, key=lambda event: event.start)
+        events = sorted(map(self._so_far, self._events), key=lambda event: event.start)
+        if any(event.kind == "calibration" for event in events):
+            _declare_spatial(self._fields)
         notes = [_annotation(event) for event in events]
         if self._unlisted:
             notes.append({**self._unlisted, "core:label": "further events"})
@@ -136,21 +145,38 @@ class SigmfSink(Sink):
             f'  "annotations": [\n    {lists[1]}\n  ]\n}}\n'
         )
         replace_file(self._meta, text)
-        self._changed = False
+        # A stretch that is still being written will need its end.
+        self._changed = any(e.kind in NOT_SIGNAL and e.start + e.count >= self.position for e in events)
+
+    def _so_far(self, event: Event) -> Event:
+        """A file marks a whole burst at its start, but the output may end within it."""
+        if event.kind not in NOT_SIGNAL or not self._closed:
+            return event
+        return dataclasses.replace(event, count=max(min(event.count, self.position - event.start), 0))
 
     def _captures(self, events: list[Event]) -> list[Fields]:
-        """A segment starts after each loss. It has a global index while every loss so far has a size."""
-        captures = {0: dict(self._capture)}
+        """A segment starts after each loss, and at each end of a calibration burst.
+
+        It has a global index while every loss so far has a size.
+        """
+        losses = [event for event in events if event.kind not in SPANS]
+        bursts = [event for event in events if event.kind == "calibration"]
+        ends = {event.start + event.count for event in bursts if event.start + event.count < self.position}
         tuning = {key: value for key, value in self._capture.items() if key == "core:frequency"}
-        missing, known = 0, True
-        for event in events:
-            if event.kind != "clipped":
-                start = int(event.start)
-                missing, known = missing + int(event.count), known and event.count > 0
-                capture = captures.setdefault(start, {"core:sample_start": start, **tuning})
-                if known:
-                    capture["core:global_index"] = start + missing
-        return list(captures.values())
+        captures, missing, known, burst = [], 0, True, None
+        for start in map(int, sorted({0, *ends, *(event.start for event in losses + bursts)})):
+            captures.append({"core:sample_start": start, **(tuning if start else self._capture)})
+            while losses and losses[0].start <= start:
+                count = int(losses.pop(0).count)
+                missing, known = missing + count, known and count > 0
+            if known and missing:
+                captures[-1]["core:global_index"] = start + missing
+            while bursts and bursts[0].start <= start:
+                burst = bursts.pop(0)
+            if burst and start < burst.start + burst.count:
+                kind = burst.note if burst.note in CALIBRATION_TYPES else "other"
+                captures[-1]["spatial:calibration"] = {"caltype": kind}
+        return captures
 
 
 def _json(item: Fields) -> str:
@@ -158,14 +184,14 @@ def _json(item: Fields) -> str:
 
 
 def _annotation(event: Event) -> Fields:
-    clipped = event.kind == "clipped"
+    covers = event.kind in SPANS
     return {
         "core:sample_start": int(event.start),
-        "core:sample_count": int(event.count) if clipped else 0,
+        "core:sample_count": int(event.count) if covers else 0,
         "core:label": event.kind,
         **({"core:comment": event.note} if event.note else {}),
         "rrbeam:event": event.kind,
-        **({"rrbeam:missing": int(event.count)} if event.count and not clipped else {}),
+        **({"rrbeam:missing": int(event.count)} if event.count and not covers else {}),
     }
 
 

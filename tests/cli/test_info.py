@@ -49,7 +49,7 @@ def test_text_shows_faults_and_keeps_metadata_harmless(info, tmp_path):
 
 
 def test_damage_is_reported_after_what_could_be_read(info, tmp_path):
-    (tmp_path / "x.iqf").write_bytes(kraken_frame(CAPTURE) + bytes(2000))
+    (tmp_path / "x.iqf").write_bytes(kraken_frame(CAPTURE) + b"x" * 2000)
     status, out, err = info(tmp_path / "x.iqf", "--json")
     assert (status, json.loads(out)["examined"]) == (1, 60) and "sync word" in err
 

@@ -118,7 +118,8 @@ def test_integers_saturate_with_a_warning(tmp_path):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("y.wav", {}, "which format"),
+        ("y.mp3", {}, "which format"),
+        ("y.wav", {}, "needs a sample rate"),
         ("y.cf32", {"datatype": "ci16_le"}, "always cf32_le"),
         ("y.npy", {"datatype": "ci16_le"}, "cf32_le or cf64_le"),
         ("y.sigmf-meta", {"array": rb.Array.ula(2)}, "one element a channel"),
@@ -221,3 +222,21 @@ def test_many_steers_never_crowd_a_loss_out(tmp_path):
     with rb.open(tmp_path / "y.sigmf-meta") as source:
         source.read()
         assert source.take_events() == [Event("dropped", MAX_EVENTS + 5, 77)]
+
+
+@pytest.mark.parametrize("length", [50, 25])
+def test_stretches_that_are_not_signal_stay_marked(length, tmp_path):
+    events = [Event("probing", 2, 3), Event("calibration", 10, 20, "tone"), Event("gap", 15, 7)]
+    with open_sink(tmp_path / "y.sigmf-meta", channels=3) as sink:
+        for event in events:
+            sink.mark(event)
+        sink.write(SAMPLES[:length])
+    theirs = sigmf.fromfile(tmp_path / "y.sigmf-meta")
+    theirs.validate()
+    marked = [(each["core:sample_start"], each.get("spatial:calibration")) for each in theirs.get_captures()]
+    tone = {"caltype": "tone"}
+    assert marked == [(0, None), (10, tone), (15, tone), (30, None)][: 3 + (length > 30)]
+    events[1] = Event("calibration", 10, min(20, length - 10), "tone")
+    with rb.open(tmp_path / "y.sigmf-meta") as source:
+        source.read()
+        assert source.take_events() == events

@@ -1,8 +1,9 @@
-"""KrakenSDR's .iqf: frames of a 1,024-byte header and one channel after another."""
+"""KrakenSDR's frames: a 1,024-byte header, then one channel after another. Zeros may follow a frame."""
 
-import array
+import collections
 import contextlib
 import struct
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,119 +12,211 @@ from ..._checks import Complex
 from ...errors import FormatError, warn
 from ..events import Event
 from .encoding import Encoding
-from .recording import MAX_EVENTS, Recording
-from .samples import Chain, Scratch, warn_cut_off
-from .window import Window, check_claim
+from .recording import Recording
+from .samples import Chain, Samples, Scratch, warn_cut_off
+from .window import GIB, Pipe, Window
 
 SYNC_WORD = 0x2BF7B95A
 HEADER_SIZE = 1024
 MAX_CHANNELS = 32
 
-_FIELDS = struct.Struct("<II20xI8xQ8xQI16xI12xII")
-_DATA, _LAST_FRAME_TYPE = 0, 5
+_FIELDS = struct.Struct("<II20xI8xQ8xQI4xQ4xI12xII128xIII")
+_FRAME_TYPES = ("data", "dummy", "ramp", "calibration", "trigger wait", "empty")
 _ENCODINGS = {32: Encoding(np.dtype("<f4")), 8: Encoding(np.dtype("u1"), 1 / 127.5, 127.5)}
+UNSYNCED = "out of sync"
 
 
-class _Header(NamedTuple):
-    sync: int
+class Header(NamedTuple):
+    sync_word: int
     frame_type: int
     channels: int
+    #: The carrier and the rate, in Hz.
     frequency: int
     sample_rate: int
+    #: Samples in each channel.
     length: int
+    milliseconds: int
+    #: The CPI index, which counts frames.
     number: int
     depth: int
     overdrive: int
+    delay_sync: int
+    iq_sync: int
+    sync_state: int
+
+    @property
+    def size(self) -> int:
+        """The bytes of payload that follow."""
+        return self.length * self.channels * self.depth // 4
+
+    @property
+    def encoding(self) -> Encoding:
+        return _ENCODINGS[self.depth]
+
+    @property
+    def unusable(self) -> str | None:
+        """Why the frame is not signal, such as "calibration" or "out of sync". None if it is."""
+        if self.frame_type or not self.size:
+            return _FRAME_TYPES[self.frame_type or -1]
+        return None if self.delay_sync and self.iq_sync else UNSYNCED
 
 
-class _Frames(Chain):
-    def __init__(self, window: Window, first: _Header, table: "array.array[int]") -> None:
-        """`table` has three numbers a frame: where its samples start, its length, and how much is there."""
-        self._table = np.array(table, np.int64).reshape(-1, 3)
-        super().__init__(first.channels, table[2::3], np.dtype(np.complex64))
-        self._window = window
-        self._encoding = _ENCODINGS[first.depth]
-        self._stored, self._decoded = Scratch(), Scratch()
+def parse_header(data: bytes, where: str) -> Header:
+    """From a frame's first HEADER_SIZE bytes. A damaged one raises a FormatError that starts with `where`."""
+    header = Header(*_FIELDS.unpack_from(data))
+    if header.sync_word != SYNC_WORD:
+        raise FormatError(f"{where} has no KrakenSDR sync word")
+    if header.frame_type >= len(_FRAME_TYPES):
+        raise FormatError(f"{where} has frame type {header.frame_type}")
+    if header.length and (header.depth not in _ENCODINGS or not 0 < header.channels <= MAX_CHANNELS):
+        raise FormatError(f"{where} has {header.channels} channels of {header.depth} bits")
+    if header.size > GIB:
+        raise FormatError(f"{where} claims {header.size:,} bytes of samples")
+    return header
 
-    def _read_piece(self, piece: int, start: int, out: Complex) -> None:
-        offset, length, _ = self._table[piece].tolist()
-        part = self._encoding.part
-        stored = self._stored.get(2 * out.size, part)
-        for channel, row in enumerate(stored.reshape(self.channels, -1)):
-            self._window.read_into(offset + (channel * length + start) * 2 * part.itemsize, row)
-        decoded = self._decoded.get(out.size, self.dtype)
-        self._encoding.decode_pairs(stored, decoded)
-        out[:] = decoded.reshape(self.channels, -1).T
+
+class _Frame(NamedTuple):
+    header: Header
+    payload: Window
+
+    @property
+    def whole(self) -> int:
+        """The last channel comes last, so a cut takes whole snapshots from the end."""
+        return self.header.length + (self.payload.size - self.header.size) // (self.header.depth // 4)
+
+    def read(self, start: int, out: Complex, scratch: tuple[Scratch, Scratch]) -> None:
+        channels, encoding = self.header.channels, self.header.encoding
+        stored, decoded = scratch[0].get(2 * out.size, encoding.part), scratch[1].get(out.size, out.dtype)
+        for channel, row in enumerate(stored.reshape(channels, -1)):
+            self.payload.read_into((channel * self.header.length + start) * 2 * row.itemsize, row)
+        encoding.decode_pairs(stored, decoded)
+        out[:] = decoded.reshape(channels, -1).T
 
 
 def read(name: str, files: contextlib.ExitStack) -> Recording:
-    window = Window.open(name, files)
-    table = array.array("q")
+    return read_series(name, [Window.open(name, files)])
+
+
+def read_series(name: str, inputs: Sequence[Window | Pipe]) -> Recording:
+    """Files that follow one another in time."""
     events: list[Event] = []
-    first = last = failure = None
-    at = total = skipped = 0
-    interrupted = retuned = False
-    while at + HEADER_SIZE <= window.size:
-        try:
-            header, size = _read_header(window, at, first)
-        except FormatError as error:
-            if first is None:
-                raise
-            failure = f"{error}; the {total:,} snapshots before that were read"
-            break
-        at += HEADER_SIZE + size
-        if header.frame_type != _DATA or not size:
-            skipped, interrupted = skipped + 1, True
-            continue
-        # The last channel comes last, so a cut takes whole snapshots from the end.
-        whole = header.length + min(window.size - at, 0) // (header.depth // 4)
-        if whole <= 0:
-            break
-        if last and (interrupted or header.number > last.number + 1):
-            events.append(Event("gap", total, 0, "frames without signal, or missing"))
-        if header.overdrive:
-            events.append(Event("clipped", total, whole, "the receiver flagged overdrive"))
-        del events[MAX_EVENTS:]
-        table.extend((at - size, header.length, whole))
-        first, last, total, interrupted = first or header, header, total + whole, False
-        retuned |= (header.frequency, header.sample_rate) != (first.frequency, first.sample_rate)
-    if first is None:
-        cause = "is cut off before its first whole snapshot" if at != window.size else "has no data frames"
-        raise FormatError(f"{name} {cause}: record again, for longer than the receiver's calibration")
-    if at != window.size and not failure:
-        warn_cut_off(name, total)
-    if retuned:
-        warn(f"{name} changes its frequency or rate on the way: the first frame's are used for all")
+    failure = None
+    if any(isinstance(file, Pipe) for file in inputs):
+        signal = _signal(name, _frames(inputs), events)
+        frames = [next(signal)]
+        samples: Samples = _Piped(frames[0], signal)
+    else:
+        frames, failure = _all(_frames(sorted(inputs, key=_began)))
+        # The receiver's own synchroniser never gives state 0, so these were saved without it.
+        flagless = not any(h.delay_sync or h.iq_sync or h.sync_state for h, _ in frames)
+        if frames or not failure:
+            frames, changed = _all(_signal(name, iter(frames), events, flagless))
+            failure = changed or failure
+        if not frames:
+            raise FormatError(failure)
+        if flagless:
+            warn(f"{name} has no sync flags at all: its frames are read, but the channels may not be aligned")
+        samples = _Stored(frames)
+        failure = failure and f"{failure}; the {samples.length:,} snapshots before that were read"
+    first = frames[0].header
     return Recording(
         name,
-        _Frames(window, first, table),
-        f"KrakenSDR, {len(table) // 3:,} data frames and {skipped:,} others left out",
+        samples,
+        "KrakenSDR" + f", {len(frames):,} data frames" * (samples.length is not None),
         sample_rate=float(first.sample_rate) if 0 < first.sample_rate <= 1e12 else None,
         frequency=float(first.frequency) if 0 < first.frequency <= 1e12 else None,
-        full_scale=_ENCODINGS[first.depth].full_scale,
+        full_scale=first.encoding.full_scale,
         events=events,
         failure=failure,
     )
 
 
-def _read_header(window: Window, at: int, first: _Header | None) -> tuple[_Header, int]:
-    """The header at byte `at`, and the size of its payload."""
-    header = _Header(*_FIELDS.unpack(window.bytes(at, _FIELDS.size)))
-    size = header.length * header.channels * header.depth // 4
-    fault = None
-    if header.sync != SYNC_WORD:
-        fault = "no KrakenSDR sync word"
-    elif header.frame_type > _LAST_FRAME_TYPE:
-        fault = f"frame type {header.frame_type}"
-    elif header.length and (header.depth not in _ENCODINGS or not 0 < header.channels <= MAX_CHANNELS):
-        fault = f"{header.channels} channels of {header.depth} bits"
-    elif size and header.frame_type == _DATA and first and _format(header) != _format(first):
-        fault = "a change in the number of channels or bits"
-    if fault:
-        raise FormatError(f"{window.name} is damaged: the frame at byte {at:,} has {fault}")
-    check_claim(window.name, size, window.size - at)
-    return header, size
+def _began(file: Window | Pipe) -> tuple[int, int]:
+    header = Header(*_FIELDS.unpack(file.bytes(0, _FIELDS.size).ljust(_FIELDS.size, b"\xff")))
+    return header.milliseconds, header.number
 
 
-def _format(header: _Header) -> tuple[int, int]:
-    return header.channels, header.depth
+def _all(frames: Iterator[_Frame]) -> tuple[list[_Frame], str | None]:
+    """As many as there are before any damage, and what that was."""
+    found: list[_Frame] = []
+    try:
+        found.extend(frames)
+    except FormatError as error:
+        return found, str(error)
+    return found, None
+
+
+def _frames(inputs: Sequence[Window | Pipe]) -> Iterator[_Frame]:
+    for file in inputs:
+        at = 0
+        while head := file.bytes(at, HEADER_SIZE):
+            if not head[0]:
+                head = file.bytes(at, 1 << 16)
+                at += len(head) - len(head.lstrip(b"\0"))
+            elif len(head) < HEADER_SIZE:
+                warn(f"{file.name} is cut off in the header at byte {at:,}")
+                break
+            else:
+                header = parse_header(head, f"{file.name} is damaged: the frame at byte {at:,}")
+                yield _Frame(header, file.part(at + HEADER_SIZE, header.size))
+                at += HEADER_SIZE + header.size
+
+
+def _signal(
+    name: str, frames: Iterator[_Frame], events: list[Event], flagless: bool = False
+) -> Iterator[_Frame]:
+    """The frames that are signal, of which there must be one. What happens to them goes into `events`."""
+    left_out: collections.Counter[str] = collections.Counter()
+    last, total, interrupted = None, 0, False
+    for frame in frames:
+        header, why = frame.header, frame.header.unusable
+        if frame.payload.size < header.size:
+            warn_cut_off(frame.payload.name, total + (0 if why and not flagless else max(frame.whole, 0)))
+        if why := None if flagless and why == UNSYNCED else why:
+            if why == UNSYNCED and not left_out[why]:
+                warn(f"{name}: frames whose sync flags are off are left out, the first at snapshot {total:,}")
+            left_out[why] += 1
+        if why or frame.whole <= 0:
+            interrupted = True
+            continue
+        if last and (header.channels, header.depth) != (last.channels, last.depth):
+            raise FormatError(f"{frame.payload.name} changes its number of channels or bits on the way")
+        if last and (header.frequency, header.sample_rate) != (last.frequency, last.sample_rate):
+            warn(f"{name} changes its frequency or rate on the way: the first frame's are used for all")
+        if last and header.number < last.number:
+            warn(f"{name} has frames out of order, or from several runs: list the files to have them sorted")
+        if last and (interrupted or header.number - last.number not in (0, 1)):
+            events.append(Event("gap", total, 0, "frames without signal, or missing"))
+        if header.overdrive:
+            events.append(Event("clipped", total, frame.whole, "the receiver flagged overdrive"))
+        last, total, interrupted = header, total + frame.whole, False
+        yield frame
+    if not total:
+        others = ", ".join(f"{count:,} {why}" for why, count in left_out.items()) or "it is cut off"
+        raise FormatError(
+            f"{name} has no data frames in sync ({others}): record for longer than the receiver's calibration"
+        )
+
+
+class _Stored(Chain):
+    def __init__(self, frames: list[_Frame]) -> None:
+        super().__init__(frames[0].header.channels, [frame.whole for frame in frames], np.dtype(np.complex64))
+        self._frames, self._scratch = frames, (Scratch(), Scratch())
+
+    def _read_piece(self, piece: int, start: int, out: Complex) -> None:
+        self._frames[piece].read(start, out, self._scratch)
+
+
+class _Piped(Samples):
+    def __init__(self, first: _Frame, rest: Iterator[_Frame]) -> None:
+        super().__init__(first.header.channels, None, np.dtype(np.complex64))
+        self._frame, self._rest, self._began, self._scratch = first, rest, 0, (Scratch(), Scratch())
+
+    def read(self, start: int, out: Complex) -> int:
+        if start == self._began + self._frame.whole:
+            if (frame := next(self._rest, None)) is None:
+                return 0
+            self._frame, self._began = frame, start
+        out = out[: self._began + self._frame.whole - start]
+        self._frame.read(start - self._began, out, self._scratch)
+        return len(out)

@@ -14,7 +14,7 @@ from ..._checks import MAX_ELEMENTS, Complex, Real
 from ...array import Array
 from ...errors import FormatError, warn
 from ..base import Source
-from ..events import Event
+from ..events import NOT_SIGNAL, Event
 from .samples import CHUNK_SAMPLES, Samples, SideBySide
 
 #: Events kept from one file.
@@ -92,6 +92,22 @@ def _own_points(recording: Recording, points: Real | None, index: int | None) ->
     return None
 
 
+def _in_order(events: list[Event]) -> list[Event]:
+    """A stretch that is not signal becomes one event, however many channels and segments mark it."""
+    ordered: list[Event] = []
+    latest: dict[str, int] = {}
+    for event in sorted(events, key=lambda event: event.start):
+        last = ordered[latest[event.kind]] if event.kind in latest else None
+        if last and event.start <= last.start + last.count:
+            count = max(last.count, event.start + event.count - last.start)
+            ordered[latest[event.kind]] = dataclasses.replace(last, count=count)
+            continue
+        if event.kind in NOT_SIGNAL:
+            latest[event.kind] = len(ordered)
+        ordered.append(event)
+    return ordered
+
+
 class FileSource(Source):
     def __init__(self, recording: Recording, sample_rate: float | None, frequency: float | None) -> None:
         self._samples = samples = recording.samples
@@ -115,7 +131,8 @@ class FileSource(Source):
         #: Closed with the source.
         self.files = contextlib.ExitStack()
         self._failure = recording.failure
-        self._stored_events = sorted(recording.events, key=lambda event: event.start)
+        self._stored_events = recording.events  # A pipe adds to them as it is read.
+        self._stored_events[:] = _in_order(recording.events)
         self._read_ahead = np.empty((samples.least, samples.channels), samples.dtype)
         self._rewind()
 
@@ -143,7 +160,8 @@ class FileSource(Source):
             self._stored_events, self._next, self._reported, key=lambda event: event.start
         )
         self._events += self._stored_events[self._reported : due]
-        self._reported = due
+        self._reported = due if self.rewindable else 0
+        del self._stored_events[: due - self._reported]
         return done
 
     def _fill_some(self, out: Complex) -> int:

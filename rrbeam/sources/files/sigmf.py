@@ -12,7 +12,7 @@ import numpy as np
 from ..._checks import MAX_ELEMENTS, Complex
 from ...errors import FormatError, warn
 from ...textfiles.text import quote
-from ..events import Event
+from ..events import LOSSES, SPANS, Event
 from .encoding import REAL_VALUED, Encoding, parse_datatype
 from .recording import MAX_EVENTS, Recording
 from .samples import Chain, Interleaved, Samples, Scratch, warn_cut_off
@@ -23,8 +23,6 @@ META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 GEOMETRY = "spatial:element_geometry"
 #: The major version of the rrbeam extension that is read here.
 EXTENSION_MAJOR = "1"
-
-_EVENT_KINDS = ("overflow", "dropped", "gap", "clipped")
 
 
 class Folder(Protocol):
@@ -88,9 +86,8 @@ def read_recording(folder: Folder, meta: str) -> Recording:
     recording.metres = placed.points(GEOMETRY)
     if len({capture.hertz("core:frequency") for capture in captures} - {None}) > 1:
         warn(f"{top.name} changes frequency on the way: the first is used for all of it")
-    if any("spatial:calibration" in capture.values for capture in captures):
-        warn(f"{top.name} has segments of calibration signal, which are read like the rest")
     _read_extensions(recording, top, fields)
+    recording.events += _bursts(captures, starts, recording.samples.length or 0)
     return recording
 
 
@@ -167,6 +164,20 @@ def _losses(captures: list[Fields], starts: list[int]) -> list[Event]:
     return events[:MAX_EVENTS]
 
 
+def _bursts(captures: list[Fields], starts: list[int], length: int) -> list[Event]:
+    """The segments that hold a calibration signal. The note is its caltype."""
+    return [
+        Event("calibration", start, min(stop, length) - start, _text(kind, "caltype"))
+        for capture, start, stop in zip(captures, starts, [*starts[1:], length], strict=False)
+        if (kind := capture.values.get("spatial:calibration")) is not None and start < min(stop, length)
+    ]
+
+
+def _text(values: object, key: str) -> str:
+    text = values.get(key, "") if isinstance(values, dict) else ""
+    return "".join(filter(str.isprintable, str(text)[:500]))
+
+
 def _read_extensions(recording: Recording, top: Fields, fields: Fields) -> None:
     declared: Any = fields.values.get("core:extensions")  # Before SigMF 1.0 this was not a list.
     for extension in fields.children("core:extensions") if isinstance(declared, list) else ():
@@ -181,13 +192,14 @@ def _read_extensions(recording: Recording, top: Fields, fields: Fields) -> None:
     if "rrbeam:settings" in fields.values:
         recording.settings = fields.child("rrbeam:settings").values
     recording.wavelengths = fields.points("rrbeam:positions")
-    notes = [note for note in top.children("annotations") if note.values.get("rrbeam:event") in _EVENT_KINDS]
+    notes = [
+        note for note in top.children("annotations") if note.values.get("rrbeam:event") in LOSSES + SPANS
+    ]
     if notes:
         recording.events = [_event(note) for note in notes[:MAX_EVENTS]]
 
 
 def _event(note: Fields) -> Event:
     kind = note.values["rrbeam:event"]
-    count = note.count("core:sample_count" if kind == "clipped" else "rrbeam:missing")
-    comment = "".join(filter(str.isprintable, str(note.values.get("core:comment", ""))[:500]))
-    return Event(kind, note.count("core:sample_start"), count, comment)
+    count = note.count("core:sample_count" if kind in SPANS else "rrbeam:missing")
+    return Event(kind, note.count("core:sample_start"), count, _text(note.values, "core:comment"))

@@ -1,7 +1,9 @@
-"""A stretch of bytes in a file, and the limits on what a file may claim or unpack to."""
+"""A stretch of bytes in a file or a pipe, and the limits on what a file may claim or unpack to."""
 
 import contextlib
+import io
 import os
+import select
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -44,11 +46,46 @@ class Window:
         """Fill a C-ordered array."""
         left = out.reshape(-1).view(np.uint8).data
         if left:
+            if start + len(left) > self.size:
+                raise FormatError(f"{self.name} is cut off: copy it again")
             self.file.seek(self.start + start)
         while left:
             if not (count := self.file.readinto(left)):  # type: ignore[attr-defined]
                 raise FormatError(f"{self.name} became shorter while it was being read: open it again")
             left = left[count:]
+
+
+class Pipe:
+    """Bytes that can be read only once. Asking for a stretch lets go of everything before it."""
+
+    def __init__(self, name: str, stream: Any) -> None:
+        self.name = name
+        self._stream = stream
+        self._held, self._at, self._ended = b"", 0, False
+
+    def part(self, start: int, size: int) -> Window:
+        data = self.bytes(start, size)
+        return Window(self.name, io.BytesIO(data), 0, len(data))
+
+    def bytes(self, start: int, size: int) -> bytes:
+        out = np.empty(size, np.uint8)
+        data = out[: self.read_into(start, out)].tobytes()
+        self._held, self._at = data + self._held, start
+        return data
+
+    def read_into(self, start: int, out: NDArray[Any]) -> int:
+        """Fill a C-ordered array with what follows on from an earlier stretch. Returns the bytes read."""
+        view, held = out.reshape(-1).view(np.uint8).data, self._held[start - self._at :]
+        size = min(len(held), len(view))
+        view[:size], self._held = held[:size], held[size:]
+        while size < len(view) and not self._ended:
+            count = self._stream.readinto(view[size:])
+            if count is None:  # A non-blocking pipe is empty.
+                select.select([self._stream], [], [])
+            self._ended = count == 0
+            size += count or 0
+        self._at = start + size
+        return size
 
 
 def check_claim(name: str, claimed: int, present: int, ratio: int = 100) -> None:

@@ -39,13 +39,15 @@ def library_recording(base, counts=COUNTS):
     return recording
 
 
-def kraken_frame(samples, kind=0, index=0, depth=32, overdrive=0, length=None):
+def kraken_frame(samples, kind=0, index=0, depth=32, overdrive=0, length=None, sync=(1, 1, 6)):
     """`samples` is (N, M) complex, or (N, M, 2) bytes at depth 8."""
     payload = samples.swapaxes(0, 1).astype("<c8" if depth == 32 else "u1").tobytes()
     count, channels = samples.shape[:2]
     fields = [0x2BF7B95A, kind, b"kraken", 0, channels, 0, 433_000_000, 2_400_000, 1_200_000]
     fields += [count if length is None else length, 1700, index, index, 0, 3, depth, overdrive]
-    return struct.pack("<II16sIII4xQQQI4xQIIQIII32I4I192II", *fields, *[0] * 228, 7) + payload
+    return (
+        struct.pack("<II16sIII4xQQQI4xQIIQIII32I4I192II", *fields, *[0] * 32, *sync, *[0] * 193, 7) + payload
+    )
 
 
 def write_matlab73(path, **variables):

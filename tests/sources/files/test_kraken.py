@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import rrbeam as rb
+from rrbeam.sources.files.kraken import HEADER_SIZE, parse_header
 from tests.sources.files.forms import CAPTURE, kraken_frame
 
 
@@ -37,12 +38,46 @@ def test_a_cut_off_frame_gives_the_snapshots_that_every_channel_has(cut, whole, 
         np.testing.assert_array_equal(source.read(), np.tile(CAPTURE, (2, 1))[:whole])
 
 
-@pytest.mark.parametrize("damaged", [bytes(2000), kraken_frame(CAPTURE[:, :3])], ids=["sync", "channels"])
-def test_frames_before_damage_are_delivered_first(damaged, opened):
+@pytest.mark.parametrize(
+    ("damaged", "message"),
+    [(b"x" * 2000, "frame at byte 2,944"), (kraken_frame(CAPTURE[:, :3]), "number of channels")],
+    ids=["sync", "channels"],
+)
+def test_frames_before_damage_are_delivered_first(damaged, message, opened):
     with opened(kraken_frame(CAPTURE), damaged) as source:
         np.testing.assert_array_equal(source.read(100), CAPTURE)
-        with pytest.raises(rb.FormatError, match="frame at byte 2,944"):
+        with pytest.raises(rb.FormatError, match=message):
             source.read(100)
+
+
+@pytest.mark.parametrize(
+    ("options", "why"),
+    [
+        ({}, None),
+        ({"kind": 3}, "calibration"),
+        ({"sync": (1, 0, 4)}, "out of sync"),
+        ({"length": 0}, "empty"),
+    ],
+)
+def test_a_header_says_why_its_frame_is_not_signal(options, why):
+    header = parse_header(kraken_frame(CAPTURE, index=9, **options)[:HEADER_SIZE], "a frame")
+    assert (header.unusable, header.number, header.channels, header.milliseconds) == (why, 9, 4, 1700)
+
+
+@pytest.mark.parametrize("sync", [(0, 0, 0), (0, 0, 1), (1, 0, 4), (0, 1, 2)])
+def test_frames_out_of_sync_are_left_out_with_a_note(sync, opened):
+    noise = kraken_frame(np.ones((9, 4)), sync=sync)
+    with pytest.warns(rb.RrbeamWarning, match="sync flags"), opened(noise, kraken_frame(CAPTURE)) as source:
+        np.testing.assert_array_equal(source.read(), CAPTURE)
+
+
+def test_a_file_with_no_frame_in_sync(opened):
+    with pytest.warns(rb.RrbeamWarning), pytest.raises(rb.FormatError, match="1 out of sync"):
+        opened(kraken_frame(CAPTURE, sync=(0, 0, 1)))
+    with pytest.warns(rb.RrbeamWarning, match="no sync flags at all"):
+        source = opened(kraken_frame(CAPTURE, sync=(0, 0, 0)))
+    with source:
+        np.testing.assert_array_equal(source.read(), CAPTURE)
 
 
 def test_files_with_nothing_to_read(opened):
