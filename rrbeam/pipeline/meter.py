@@ -96,10 +96,11 @@ class Meter:
         if now >= self._due or self.recent.is_short(block):
             self.recent.keep(block, output, self.snapshots)
         if now >= self._due:
+            started = time.thread_time()  # A wait for the processor says nothing of what measuring costs.
             self._marks.append(self._mark())
             self._first = self._first or self._marks[0]
             self._measure(self._marks[0], self._marks[-1])
-            self._due = now + max(MEASURE_SECONDS, (time.monotonic() - now) / MEASURE_SHARE)
+            self._due = now + max(MEASURE_SECONDS, (time.thread_time() - started) / MEASURE_SHARE)
 
     def note(self, events: list[Event]) -> None:
         for event in events:
