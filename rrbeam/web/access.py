@@ -19,7 +19,7 @@ _SIOCGIFADDR = 0x8915
 
 
 class Access:
-    """A listening `socket`, the `token` that it needs unless it is on a loopback address, and its `url`."""
+    """A listening `socket`, its `url`, and the `token` that it needs, if any."""
 
     def __init__(self, address: int | str) -> None:
         text = str(address)
@@ -33,7 +33,7 @@ class Access:
         self.socket = _listen(host, port, socket.AF_INET6 if parts["six"] else socket.AF_INET)
         bound, port = self.socket.getsockname()[:2]
         listening = ipaddress.ip_address(bound)
-        self.token = None if listening.is_loopback else chosen or secrets.token_urlsafe(16)
+        self.token = chosen or (None if listening.is_loopback else secrets.token_urlsafe(16))
         self._names = {"localhost", host}
         if self.token:
             own = socket.gethostname().lower()

@@ -22,7 +22,7 @@ BODY_BYTES = 4096
 #: A page that has nothing new to draw is answered after this long, so that it knows the server is there.
 IDLE_SECONDS = 2.0
 #: On closing, pages that are between two requests get this long to fetch the last frame.
-FAREWELL_SECONDS = 0.5
+FAREWELL_SECONDS = 1.0
 
 #: For each of the pipeline's commands: the fields of its body with their types, and a body that it takes.
 COMMANDS: dict[str, tuple[dict[str, tuple[type, ...]], dict[str, Any]]] = {
@@ -39,9 +39,10 @@ HEADERS = {
     "Cache-Control": "no-store",
 }
 
+_GARBLED = HttpProcessingError, web.RequestPayloadError, ConnectionError
 _log = logging.getLogger(__name__)
 # A client that does not speak HTTP gets its 400, and is no reason for a traceback on the terminal.
-_log.addFilter(lambda record: not isinstance((record.exc_info or (0, 0))[1], HttpProcessingError))
+_log.addFilter(lambda record: not (record.exc_info and isinstance(record.exc_info[1], _GARBLED)))
 
 
 def serve(pipeline: Pipeline, access: Access, closing: Future[None]) -> None:
@@ -127,7 +128,7 @@ class _Site:
         fields, example = COMMANDS[name := request.match_info["command"]]
         try:
             body = json.loads(await request.read() or "{}")
-        except (ValueError, RecursionError, ConnectionError, web.RequestPayloadError):
+        except (ValueError, RecursionError, *_GARBLED):
             body = None
         if not isinstance(body, dict) or not example.keys() <= body.keys():
             raise web.HTTPBadRequest(text=f"{name} takes JSON such as {json.dumps(example)}")

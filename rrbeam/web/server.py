@@ -18,7 +18,7 @@ class Server:
     ----------
     address
         A port on 127.0.0.1, or "HOST:PORT". Port 0 is any free one. Any address but a loopback one needs
-        a token, which is a new random one unless the environment sets RRBEAM_TOKEN.
+        a token, which is a new random one. RRBEAM_TOKEN in the environment sets it, for any address.
 
     Examples
     --------
