@@ -24,11 +24,11 @@ def run_watched(pipeline: Pipeline, label: str, total: int | None, notes: Sequen
 
     `notes` are printed first, and stay in the live view.
     """
-    for note in notes:
-        _print(note)
     finished = threading.Event()
     with contextlib.ExitStack() as stack:
         stack.enter_context(stop_on_signals(pipeline.stop))
+        for note in notes:
+            _print(note)
         if not pipeline.source.live:
             show = _progress_bar(pipeline, stack.enter_context(progress(label, total)), finished)
         elif console := _terminal():
@@ -43,8 +43,8 @@ def run_watched(pipeline: Pipeline, label: str, total: int | None, notes: Sequen
 
 
 def await_signal(note: str) -> None:
-    """On a terminal, wait for Ctrl-C. A script goes straight on."""
-    if sys.stderr.isatty():
+    """On a terminal, wait for Ctrl-C. A script or a pipe goes straight on."""
+    if sys.stdout.isatty() and sys.stderr.isatty():
         with stop_on_signals() as stop:
             _print(note)
             while not stop.is_set():

@@ -3,6 +3,7 @@
 import dataclasses
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from .recent import Recent
 from .status import Beam, Losses, Status
 
 MEASURE_SECONDS = 0.25
-#: A large array's report is slow, so it is taken less often than that, in at most this share of the time.
+#: A report on a large array or on subbands is slow, so it is taken less often than that, in at most this
+#: share of the time. The rest is timed apart by the same rule, so that it need not wait for a report.
 MEASURE_SHARE = 0.03
 #: Rate and headroom are averaged over this many measurements.
 WINDOW = 8
@@ -40,7 +42,8 @@ class Meter:
         self._source, self._beamformer = source, beamformer
         self._started: float | None = None
         self._ended: float | None = None
-        self._updated = self._due = 0.0
+        self._updated = self._due = self._report_due = 0.0
+        self._warnings: tuple[str, ...] = ()
         self._first: Mark | None = None
         self._marks: deque[Mark] = deque(maxlen=WINDOW)
         self._losses = Losses()
@@ -84,6 +87,7 @@ class Meter:
         try:
             if self._tail is not None:
                 self.recent.keep(*self._tail, self.snapshots)
+                self._report()
                 self._measure(self._first or last, last)
         finally:
             self.publish(state=state, error=error)
@@ -96,11 +100,11 @@ class Meter:
         if now >= self._due or self.recent.is_short(block):
             self.recent.keep(block, output, self.snapshots)
         if now >= self._due:
-            started = time.thread_time()  # A wait for the processor says nothing of what measuring costs.
             self._marks.append(self._mark())
             self._first = self._first or self._marks[0]
-            self._measure(self._marks[0], self._marks[-1])
-            self._due = now + max(MEASURE_SECONDS, (time.thread_time() - started) / MEASURE_SHARE)
+            if now >= self._report_due:
+                self._report_due = now + _rest_after(self._report)
+            self._due = now + _rest_after(lambda: self._measure(self._marks[0], self._marks[-1]))
 
     def note(self, events: list[Event]) -> None:
         for event in events:
@@ -134,19 +138,28 @@ class Meter:
             for beam, weights in zip(beamformer._beams, columns, strict=True)
         )
 
+    def _report(self) -> None:
+        """What Robust sees."""
+        if not (self._robust and isinstance(self._beamformer, Robust | Wideband)):
+            return
+        reports, beams = self._beamformer.reports, []
+        for beam, report in zip(self._measured.beams, reports, strict=True):
+            seen = {name: getattr(report, name) for name in ("signal", "misfit", "rank")}
+            seen |= {"look": report.look or beam.aim, "emitters": tuple(report.emitters)}
+            beams.append(dataclasses.replace(beam, **seen))
+        self._warnings = tuple(warning for report in reports for warning in report.warnings)
+        self.publish(beams=tuple(beams))
+
     def _measure(self, first: Mark, last: Mark) -> None:
         assert self._tail is not None
         block, output = self._tail
-        beamformer, beams = self._beamformer, list(self._beams())
-        reports = beamformer.reports if self._robust and isinstance(beamformer, Robust | Wideband) else []
-        for number, level in enumerate(_levels(output) if beams else ()):
-            seen: dict[str, Any] = {"rank": None if reports else getattr(beamformer, "rank", None)}
-            if reports:
-                report = reports[number]
-                seen = {name: getattr(report, name) for name in ("signal", "misfit", "rank")}
-                seen |= {"look": report.look or beams[number].aim, "emitters": tuple(report.emitters)}
-            beams[number] = dataclasses.replace(beams[number], level_db=level, **seen)
-        levels, warnings = _levels(block), [warning for report in reports for warning in report.warnings]
+        beamformer, beams = self._beamformer, []
+        for old, new, level in zip(self._measured.beams, self._beams(), _levels(output), strict=False):
+            if self._robust:
+                beams.append(dataclasses.replace(old, aim=new.aim, weights=new.weights, level_db=level))
+            else:
+                beams.append(dataclasses.replace(new, rank=getattr(beamformer, "rank", None), level_db=level))
+        levels, warnings = _levels(block), list(self._warnings)
         if self._held is not None and levels[self._held] < np.median(levels) - DEAF_DB:
             warnings.append(
                 f"power inversion listens on channel {self._held}, which is far weaker than the others: "
@@ -162,6 +175,13 @@ class Meter:
             headroom=min(waited / seconds, 1.0) if seconds > 0 and waited is not None else None,
             warnings=tuple(dict.fromkeys(warnings)),
         )
+
+
+def _rest_after(job: Callable[[], None]) -> float:
+    """Do it, and give the seconds until it is due again. A wait for the processor is no part of its cost."""
+    started = time.thread_time()
+    job()
+    return max(MEASURE_SECONDS, (time.thread_time() - started) / MEASURE_SHARE)
 
 
 def _levels(samples: Complex) -> tuple[float, ...]:

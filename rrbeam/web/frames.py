@@ -19,8 +19,9 @@ FRAME_SECONDS = 0.25
 KEPT_SECONDS = 120
 #: Degrees between the points of a pattern. Each emitter's own azimuth is added, where its null is deepest.
 STEP = 0.5
-#: The patterns of at most this many subbands are drawn, at every fourth point.
-SUBBANDS = 8
+#: The patterns of at most this many subbands are drawn, at every fourth point. They are dear, so they are
+#: kept for this many frames unless a beam is steered.
+SUBBANDS, SUBBAND_FRAMES = 8, 4
 
 
 class Frames:
@@ -33,6 +34,7 @@ class Frames:
         #: A frame's number, and its row as JSON.
         self._bearings: deque[tuple[int, str]] = deque(maxlen=round(KEPT_SECONDS / FRAME_SECONDS))
         self._frame: str | None = None
+        self._subbands: tuple[Any, list[Any]] = None, []
 
     def advance(self) -> None:
         old, status = self._status, self._pipeline.status
@@ -71,11 +73,14 @@ class Frames:
         seen = [one.azimuth for beam in self._status.beams[:1] for one in beam.emitters]
         marks = [azimuth for azimuth in seen if abs(azimuth) <= grid[-1]]
         fine, coarse = np.union1d(grid, marks), np.union1d(grid[::4], marks)
-        shown = range(0, subbands, max(subbands // SUBBANDS, 1))[1:]
+        key = self.number // SUBBAND_FRAMES, self._status.state, [beam.aim for beam in self._status.beams]
+        if key != self._subbands[0]:
+            shown = range(0, subbands, max(subbands // SUBBANDS, 1))[1:]
+            self._subbands = key, [_curves(coarse, pipeline.pattern(coarse, subband)) for subband in shown]
         return {
             "edge": grid[-1],
             "carrier": _curves(fine, pipeline.pattern(fine)),
-            "subbands": [_curves(coarse, pipeline.pattern(coarse, subband)) for subband in shown],
+            "subbands": self._subbands[1],
         }
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rrbeam as rb
-from rrbeam.pipeline import pacing, relay
+from rrbeam.pipeline import meter, pacing, relay
 from tests.helpers import error, jammed, noise
 from tests.pipeline.test_pipeline import ARRAY, BLOCK, Scripted, X
 
@@ -113,6 +113,23 @@ class Clock:
 
     def sleep(self, seconds):
         self.now += seconds + 1e-9
+
+
+def test_a_slow_report_does_not_hold_up_the_levels(monkeypatch):
+    """A block takes 0.3 s, and a report as much of the processor, which makes the next one due after 10 s."""
+    monkeypatch.setattr(relay, "BLOCK_SAMPLES", 8 * BLOCK)
+    monkeypatch.setattr(meter, "time", clock := Clock())
+    reports, levels, report = [], set(), rb.Robust.reports.fget
+    clock.time, clock.thread_time = clock.monotonic, lambda: 0.3 * len(reports)
+    monkeypatch.setattr(rb.Robust, "reports", property(lambda self: reports.append(1) or report(self)))
+
+    def each_block():
+        clock.sleep(0.3)
+        levels.add(pipeline.status.beams[0].level_db)
+
+    pipeline = rb.Pipeline(Scripted(dict.fromkeys(range(BLOCK, len(X) + 1, BLOCK), each_block)), look=10)
+    assert pipeline.run().beams[0].signal == "seen"
+    assert (len(reports), len(levels)) == (2, len(X) // BLOCK)
 
 
 @pytest.mark.parametrize(

@@ -40,11 +40,9 @@ def serve():
 def command():
     """command(*arguments) starts `rrbeam run`, and gives the process and the URL that it printed."""
 
-    def start(*arguments, stderr=subprocess.PIPE, messages=None):
+    def start(*arguments, output=subprocess.PIPE, messages=None):
         line = [sys.executable, "-m", "rrbeam", "run", *map(str, arguments)]
-        process = stack.enter_context(
-            subprocess.Popen(line, stdout=subprocess.PIPE, stderr=stderr, text=True)
-        )
+        process = stack.enter_context(subprocess.Popen(line, stdout=output, stderr=output, text=True))
         stack.callback(process.kill)
         return process, re.fullmatch(r"browser view: (\S+)\n", (messages or process.stderr).readline())[1]
 

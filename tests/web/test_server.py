@@ -198,8 +198,8 @@ def test_a_recording_plays_at_its_rate_into_the_same_output(command):
 def test_on_a_terminal_the_view_outlasts_a_short_recording(command):
     np.save("x.npy", jammed(snapshots=100)[1])
     ours, theirs = os.openpty()
-    with open(ours) as terminal, open(theirs) as stderr:
-        process, url = command("x.npy", "--power-inversion", "--serve", 0, stderr=stderr, messages=terminal)
+    with open(ours) as terminal, open(theirs) as output:
+        process, url = command("x.npy", "--power-inversion", "--serve", 0, output=output, messages=terminal)
         assert any("until Ctrl-C" in line for line in terminal)
         assert ask(url, "/api/status")[1]["state"] == "finished"
         process.send_signal(signal.SIGINT)
