@@ -16,7 +16,7 @@ from ..errors import DivergenceError, RrbeamError, RrbeamWarning, UsageError
 from ._examples import EXAMPLES, help_for
 from ._groups import expand_groups, flag
 
-COMMANDS = tuple(EXAMPLES)
+COMMANDS = (*EXAMPLES, "gnuradio")
 
 
 def _print_version(wanted: bool) -> None:
@@ -51,7 +51,10 @@ def _build_app(arguments: list[str]) -> typer.Typer:
     # Loading only the command that was asked for keeps start-up short on a Raspberry Pi.
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
         command = expand_groups(importlib.import_module(f".{name}", __name__).command)
-        app.command(name, help=help_for(name, inspect.getdoc(command) or ""))(_reporting(command, arguments))
+        text = inspect.getdoc(command) or ""
+        app.command(name, help=help_for(name, text) if name in EXAMPLES else text)(
+            _reporting(command, arguments)
+        )
     return app
 
 

@@ -25,7 +25,12 @@ class Streams:
 
     output: Annotated[
         list[str] | None,
-        _option(".sigmf-meta (with settings and losses), .npy, .cf32, or - for a pipe.", "--output", "-o"),
+        _option(
+            ".sigmf-meta (with settings and losses), .npy, .wav, .cf32, zmq:HOST:PORT, or - for a pipe. "
+            "Repeat it for several.",
+            "--output",
+            "-o",
+        ),
     ] = None
     output_datatype: Annotated[
         str | None, _option("cf32_le, cf64_le, or ci16_le at half the size.", metavar="TYPE")

@@ -39,8 +39,8 @@ class SourceOptions:
         typer.Argument(
             metavar="[SOURCE]",
             show_default=False,
-            help="A recording (or one file a channel), a scene file, a board's URI, or - for standard "
-            "input. Left out: a built-in scene.",
+            help="A recording (or one file a channel), a scene file, a board's URI, zmq:HOST:PORT, "
+            "kraken:HOST, or - for standard input. Left out: a built-in scene.",
         ),
     ] = None
     array: Annotated[

@@ -1,8 +1,10 @@
 """`rrbeam doctor`: check the installation and a board, and say what to do about each problem."""
 
 import dataclasses
+import itertools
 import math
 import platform
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -10,7 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from .. import __version__
+from .. import __version__, schemes, sources
 from ..analysis.health import Health
 from ..beamformers import KERNELS, kernel_in_use
 from ..calibration.validity import SKEW_SNAPSHOTS
@@ -21,13 +23,22 @@ from ..sources.adi.board import Board
 from ..sources.adi.families import find_board
 from ..sources.adi.request import Request
 from ._board_options import BoardName, RadioUri, Timeout
-from ._live_text import tuning
+from ._live_text import heading, tuning
 from ._output import JsonFlag, print_json, si
 
 #: A link keeps up if it carries this share of the rate. The second share of what it carried is advised.
 KEEPING_UP, ADVISED = 0.95, 0.8
+#: A ZeroMQ sender or a KrakenSDR is heard for this long, so many snapshots at a time.
+LISTEN_SECONDS, LISTEN_SNAPSHOTS = 1.0, 4096
 
-_EXTRAS = {"matplotlib": "plot", "scipy": "mat", "h5py": "mat"}
+_EXTRAS = {
+    "matplotlib": "plot",
+    "scipy": "mat",
+    "h5py": "mat",
+    "soundfile": "wav",
+    "aiohttp": "web",
+    "pyzmq": "zmq",
+}
 
 
 @dataclass(frozen=True)
@@ -41,23 +52,30 @@ class Finding:
 
 def command(
     uri: Annotated[
-        str | None, typer.Argument(metavar="[URI]", help="A board to check. None is searched for.")
+        str | None,
+        typer.Argument(metavar="[URI]", help="A board, zmq:HOST:PORT or kraken:HOST. None is searched for."),
     ] = None,
     board: BoardName = None,
     radio_uri: RadioUri = None,
     timeout: Timeout = None,
+    channels: Annotated[int | None, typer.Option(metavar="M", help="How many a ZeroMQ sender has.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Check the installation and, given its URI, a board. No setting of the board is changed."""
     library.quiet = True
     request = Request.of({"radio_uri": radio_uri, "timeout": timeout})
-    if uri is not None:
+    sender = uri is not None and schemes.of_address(uri) not in (None, schemes.BOARD)
+    if channels is not None and not sender:
+        raise UsageError("--channels is for zmq:HOST:PORT: leave it out")
+    if uri is not None and not sender:
         link.check_uri(uri)
-    elif board or radio_uri:
+    elif uri is None and (board or radio_uri):
         raise UsageError("give the board's URI too, as in: rrbeam doctor ip:HOST")
     findings: list[Finding] = []
     facts: dict[str, Any] = {"kernel": None, "versions": _versions(), "board": None}
-    for finding in _examine(uri, board, request, facts):
+    options = {"board": board, "radio_uri": radio_uri, "timeout": timeout, "channels": channels}
+    receiver = _sender(str(uri), options, facts) if sender else _examine(uri, board, request, facts)
+    for finding in itertools.chain(_installation(facts), receiver):
         findings.append(finding)
         if not as_json:
             print(f"{finding.status:<8} {finding.subject:<11} {finding.text}", flush=True)
@@ -75,7 +93,7 @@ def _versions() -> dict[str, str | None]:
     return {**core, "libiio": library.libiio_version(), **packages}
 
 
-def _examine(uri: str | None, name: str | None, request: Request, facts: dict[str, Any]) -> Iterator[Finding]:
+def _installation(facts: dict[str, Any]) -> Iterator[Finding]:
     versions = facts["versions"]
     python = f"Python {versions['python']}, NumPy {versions['numpy']}, {platform.machine()}"
     yield Finding("ok", "rrbeam", f"{__version__} on {python}")
@@ -83,6 +101,31 @@ def _examine(uri: str | None, name: str | None, request: Request, facts: dict[st
     for package, extra in _EXTRAS.items():
         if versions[package] is None:
             yield Finding("note", package, f"not installed; if you need it: pip install 'rrbeam[{extra}]'")
+
+
+def _sender(uri: str, options: dict[str, Any], facts: dict[str, Any]) -> Iterator[Finding]:
+    try:
+        with sources.open(uri, **options) as source:
+            facts["board"] = {**source.settings, "channels": source.channels}
+            yield Finding("ok", "board", heading(source).rstrip(", "))
+            health, began = Health(source.channels), time.monotonic()
+            while not health.snapshots or time.monotonic() - began < LISTEN_SECONDS:
+                health.update(source.read(LISTEN_SNAPSHOTS))
+            events = source.take_events()
+    except UsageError:
+        raise
+    except RrbeamError as error:
+        yield Finding("problem", "board", str(error))
+        return
+    yield from _channels(health)
+    for note in dict.fromkeys(f"{event.kind}: {event.note or 'lower the gain'}" for event in events):
+        yield Finding("note", "stream", note)
+    if not events:
+        yield Finding("ok", "stream", f"{health.snapshots:,} snapshots came with no sign of a loss")
+
+
+def _examine(uri: str | None, name: str | None, request: Request, facts: dict[str, Any]) -> Iterator[Finding]:
+    versions = facts["versions"]
     try:
         library.load()
     except RrbeamError as error:
@@ -142,6 +185,13 @@ def _listen(board: Board, settings: dict[str, Any]) -> Iterator[Finding]:
     health = Health(board.available, full_scale=1)
     for block in heard.blocks:
         health.update(block)
+    yield from _channels(health)
+    settings["link_rate"] = min(heard.rate, settings["sample_rate"])
+    yield _skew(board, heard)
+    yield _link(board, heard, settings["sample_rate"])
+
+
+def _channels(health: Health) -> Iterator[Finding]:
     for channel in health.report():
         level = f"{channel.level_db:.1f} dBFS"
         if channel.problems:
@@ -151,9 +201,6 @@ def _listen(board: Board, settings: dict[str, Any]) -> Iterator[Finding]:
             )
         else:
             yield Finding("ok", f"channel {channel.channel}", level)
-    settings["link_rate"] = min(heard.rate, settings["sample_rate"])
-    yield _skew(board, heard)
-    yield _link(board, heard, settings["sample_rate"])
 
 
 def _skew(board: Board, heard: probe.Heard) -> Finding:

@@ -47,6 +47,8 @@ class Outputs:
                     if ready:
                         sink = open_sink(name, datatype=self._datatype or usual, **stream)
                         self.sinks.append(stack.enter_context(sink))
+            for sink in () if source.live else self.sinks:
+                sink.await_listener()
             if isinstance(beamformer, Wideband):
                 self._late = beamformer.latency
                 stack.callback(lambda: self.write(beamformer._tail()))

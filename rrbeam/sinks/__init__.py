@@ -29,6 +29,8 @@ def open_sink(
 ) -> Sink:
     """Open SigMF, .npy or raw output, chosen by the name. "-" is standard output.
 
+    "zmq:HOST:PORT" publishes raw complex64 on a ZeroMQ socket.
+
     Only SigMF keeps the rate, the frequency, the geometry, `settings` and events. An existing file
     is replaced only with `force`, and one of `inputs` never.
     """
@@ -49,7 +51,7 @@ def choose_sink(
     if scheme is None:
         raise UsageError(
             f"the name {os.fspath(path)} does not say which format to write: end it in .sigmf-meta, .sigmf, "
-            ".npy or .cf32 (raw complex64), or give - for standard output"
+            ".npy or .cf32 (raw complex64), or give zmq:HOST:PORT, or - for standard output"
         )
     kind: type[Sink] = schemes.load(scheme.output)
     kind.check(os.fspath(path), check.choice("the output's datatype", datatype or "cf32_le", DATATYPES))

@@ -51,9 +51,7 @@ class Sink:
         self._clipped = 0
         self._closed = False
         self._is_stream = is_stream(name)
-        mode = "wb" if force or self._is_stream else "xb"
-        with reader_awaited(name):
-            self._file = _standard_output() if name == "-" else io.FileIO(name, mode)
+        self._open(name, force)
 
     @staticmethod
     def check(name: str, datatype: str) -> None:
@@ -78,6 +76,9 @@ class Sink:
     def mark(self, event: Event | Change) -> None:
         """Note damage to the stream, or a command, where the format has a place for it."""
 
+    def await_listener(self) -> None:
+        """Give a reader a moment to connect, where what is written before that would be lost."""
+
     def close(self) -> None:
         if self._closed:
             return
@@ -95,6 +96,11 @@ class Sink:
         # A full disk fails the closing too; the first error is the one that says what was kept.
         with contextlib.suppress(OSError) if kind else contextlib.nullcontext():
             self.close()
+
+    def _open(self, name: str, force: bool) -> None:
+        mode = "wb" if force or self._is_stream else "xb"
+        with reader_awaited(name):
+            self._file = _standard_output() if name == "-" else io.FileIO(name, mode)
 
     def _written(self) -> None:
         """Called whenever `position` has grown."""

@@ -35,6 +35,8 @@ class LiveSource(Source):
     """
 
     live = True
+    #: False where the reader itself raises in time, in words of its own.
+    _watches_reader = True
 
     def __init__(
         self,
@@ -54,6 +56,7 @@ class LiveSource(Source):
         self._timeout, self._reconnects, self._explain = timeout, reconnect, explain
         self._acquisition: Acquisition | None = None
         self._rest: NDArray[Any] = np.empty(0)
+        self._rest_clipped = False
         self._filled = 0
         self._failure: Exception | None = None
         self._flushed = False
@@ -81,7 +84,7 @@ class LiveSource(Source):
         while done < len(out) and (len(self._rest) or self._next_block()):
             piece, self._rest = self._rest[: len(out) - done], self._rest[len(out) - done :]
             rows = out[done : done + len(piece)]
-            if self._convert(piece, rows):
+            if self._convert(piece, rows) or self._rest_clipped:
                 self._note(Event("clipped", self._filled, len(piece)))
             done += len(piece)
             self._filled += len(piece)
@@ -100,14 +103,14 @@ class LiveSource(Source):
             item = acquisition.take(POLL_SECONDS)
             self.waited += time.monotonic() - began
             if isinstance(item, Block):
-                self._rest = item.counts
+                self._rest, self._rest_clipped = item.counts, item.clipped
                 self._note_losses(item.losses)
                 return True
             if isinstance(item, str):
                 warn(f"{item}; reconnecting at snapshot {self._filled:,}")
             elif item is not None:
                 self._failure = item
-            elif not self._reconnects and began - acquisition.heard > self._timeout:
+            elif self._watches_reader and not self._reconnects and began - acquisition.heard > self._timeout:
                 # A reader can wait for a time-out more than once.
                 self._failure = BoardError(stall_message(self.name, self._timeout))
         return False
@@ -132,8 +135,8 @@ class LiveSource(Source):
         return self._acquisition
 
     def _mend(self) -> Reader:
-        """Connect again, set `_reader` and return it, or raise BoardError. Runs on the acquisition thread."""
-        raise NotImplementedError
+        """The reader to open after a failure, or BoardError. Runs on the acquisition thread."""
+        return self._reader
 
     def _note_losses(self, losses: list[Event]) -> None:
         if self._flushed and self._filled:

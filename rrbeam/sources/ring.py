@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,6 +16,8 @@ from .events import Event
 
 RING_BYTES = 64 << 20
 MIN_RING_BLOCKS = 4
+#: The least that a block counts for, so that tiny ones cannot fill the memory with their wrappings.
+MIN_BLOCK_BYTES = 1024
 #: Blocks thrown away at a start: what the board still held, and its settling after a change.
 STALE_BLOCKS = 2
 RETRY_SECONDS = 0.5
@@ -31,18 +33,34 @@ class SharedError(Exception):
         self.counts = counts
 
 
+@dataclass
+class Block:
+    counts: NDArray[Any]
+    #: What went missing before it. The reader of the ring sets each `start`.
+    losses: list[Event] = field(default_factory=list)
+    #: Whether the receiver says that it clipped.
+    clipped: bool = False
+
+    @property
+    def bytes(self) -> int:
+        return max(self.counts.nbytes, MIN_BLOCK_BYTES)
+
+
 class Reader(Protocol):
     """Takes blocks from one receiver. One thread uses it; only `cancel` may come from another."""
 
-    #: Snapshots in a block.
+    #: Snapshots in a block. 0 for a sender that must never be kept waiting.
     size: int
     #: The blocks that the receiver may hold, between an overflow and its showing in the samples.
     depth: int
 
     def open(self) -> None: ...
 
-    def read(self) -> NDArray[Any]:
-        """The next block as it came, a row for each snapshot."""
+    def read(self) -> NDArray[Any] | Block:
+        """The next `size` snapshots as they came, a row for each. The first STALE_BLOCKS are thrown away.
+
+        A receiver that frames its own stream gives a Block instead. It is kept, whatever its length.
+        """
 
     def convert(self, counts: NDArray[Any], out: NDArray[np.float32]) -> int:
         """Scale some rows of a block into I and Q, and return how many values were clipped."""
@@ -54,13 +72,6 @@ class Reader(Protocol):
         """End a `read` that is waiting."""
 
     def close(self) -> None: ...
-
-
-@dataclass
-class Block:
-    counts: NDArray[Any]
-    #: What went missing before it. The reader of the ring sets each `start`.
-    losses: list[Event]
 
 
 def stall_message(name: str, timeout: float) -> str:
@@ -84,12 +95,12 @@ class Acquisition:
     ) -> None:
         self._name = name
         self._reader = reader
-        self._block_seconds = reader.size / rate if rate else 0.1
+        self._block_seconds = reader.size / rate if rate else 0.1 * bool(reader.size)
         self._timeout = timeout
         self._reconnect = reconnect
         self._explain = explain
         self._ring: deque[Block | str | Exception] = deque()
-        self._capacity = MIN_RING_BLOCKS
+        self._bytes = 0
         self._changed = threading.Condition()
         self._stopping = threading.Event()
         self._losses: dict[str, Event] = {}
@@ -103,14 +114,16 @@ class Acquisition:
 
     @property
     def fill(self) -> float:
-        return min(len(self._ring) / self._capacity, 1.0)
+        return min(len(self._ring) / MIN_RING_BLOCKS, self._bytes / max(RING_BYTES, 1), 1.0)
 
     def take(self, wait: float) -> Block | str | Exception | None:
         with self._changed:
             if not self._changed.wait_for(lambda: self._ring, wait):
                 return None
             self._changed.notify_all()
-            return self._ring.popleft()
+            item = self._ring.popleft()
+            self._bytes -= item.bytes if isinstance(item, Block) else 0
+            return item
 
     def stop(self) -> bool:
         """Returns whether the thread has ended. If not, it is waiting out a time-out inside libiio."""
@@ -173,11 +186,15 @@ class Acquisition:
             except SharedError as shared:
                 self._offer_apart(shared.counts)
                 continue
+            block = counts if isinstance(counts, Block) else Block(counts)
             self.heard = time.monotonic()
-            self.received = self.heard, self.received[1] + len(counts)
+            self.received = self.heard, self.received[1] + len(block.counts)
             blocks += 1
-            if blocks > STALE_BLOCKS and len(counts):
-                self._offer(counts)
+            if isinstance(counts, Block):
+                self._offer(block)
+                continue
+            if blocks > STALE_BLOCKS:
+                self._offer(block)
             if len(counts) < reader.size:
                 raise BoardError(
                     f"{self._name} sent {len(counts):,} of {reader.size:,} snapshots in a block: "
@@ -192,29 +209,36 @@ class Acquisition:
         self._lose("gap", 0, SHARED)
         if len(counts):
             self.heard = time.monotonic()
-            self._offer(counts)
+            self._offer(Block(counts))
             self._lose("gap", 0, SHARED)
         elif time.monotonic() - self.heard > self._timeout:
             raise BoardError(stall_message(self._name, self._timeout))
 
-    def _offer(self, counts: NDArray[Any]) -> None:
+    def _offer(self, block: Block) -> None:
+        def has_room() -> bool:
+            return len(self._ring) < MIN_RING_BLOCKS or self._bytes + block.bytes <= RING_BYTES
+
+        for loss in block.losses:
+            self._lose(loss.kind, loss.count, loss.note)
+        if not len(block.counts):
+            return
         if self._lost_at is not None:
             self._lose("gap", 0, f"reconnected after {time.monotonic() - self._lost_at:.1f} s")
             self._lost_at = None
-        self._capacity = max(RING_BYTES * len(counts) // (counts.nbytes * self._reader.size), MIN_RING_BLOCKS)
         with self._changed:
             # The board's own buffers cover a short wait. A long one would lose samples uncounted.
             room = self._changed.wait_for(
-                lambda: len(self._ring) < self._capacity or self._stopping.is_set(), self._block_seconds / 2
+                lambda: has_room() or self._stopping.is_set(), self._block_seconds / 2
             )
         if room:
-            self._put(Block(counts, self._take_losses()))
+            self._put(Block(block.counts, self._take_losses(), block.clipped))
         else:
-            self._lose("dropped", len(counts), "the ring of buffers was full")
+            self._lose("dropped", len(block.counts), "the ring of buffers was full")
 
     def _lose(self, kind: str, count: int, note: str) -> None:
-        before = self._losses[kind].count if kind in self._losses else 0
-        self._losses[kind] = Event(kind, 0, before + count, note)
+        if before := self._losses.get(kind):  # A size that is unknown leaves the sum unknown.
+            count = before.count + count if before.count and count else 0
+        self._losses[kind] = Event(kind, 0, count, note)
 
     def _take_losses(self) -> list[Event]:
         losses, self._losses = self._losses, {}
@@ -223,6 +247,7 @@ class Acquisition:
     def _put(self, item: Block | str | Exception) -> None:
         with self._changed:
             self._ring.append(item)
+            self._bytes += item.bytes if isinstance(item, Block) else 0
             self._changed.notify_all()
 
     def _in_words(self, error: Exception) -> Exception:

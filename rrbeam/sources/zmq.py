@@ -1,0 +1,115 @@
+"""zmq:HOST:PORT as a source: a SUB socket for what GNU Radio's ZMQ PUB Sink sends. See docs/gnuradio.md."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._checks import Complex
+from ..errors import BoardError, FormatError, UsageError, import_extra, warn
+from .base import Source
+from .events import Event
+from .network import FrameReader, NetworkSource, checked_timeout, host_and_port
+from .ring import Block
+from .zmq_tags import split_tags
+
+POLL_MILLISECONDS = 50
+#: How long whole messages are held back after a ragged one, to see whether the sender cuts just anywhere.
+DOUBT_SECONDS = 0.5
+
+
+def open_zmq(
+    name: str,
+    *,
+    sample_rate: float | None,
+    frequency: float | None,
+    channels: int | None = None,
+    datatype: str = "cf32_le",
+    timeout: float | None = None,
+    reconnect: bool = False,
+    **others: Any,
+) -> Source:
+    timeout = checked_timeout(name, timeout, others)
+    address = host_and_port(name)
+    check.choice("datatype", datatype, ["cf32_le"])
+    if channels is None:
+        raise UsageError(f"{name} does not say how many channels it sends: give channels=, its vector length")
+    channels = check.integer("channels", channels, 1, check.MAX_ELEMENTS)
+    reader = _Subscriber(name, address, channels, timeout)
+    settings = {"sample_rate": sample_rate, "frequency": frequency}
+    return NetworkSource(name, "ZeroMQ", channels, reader, settings, timeout=timeout, reconnect=reconnect)
+
+
+class _Subscriber(FrameReader):
+    def __init__(self, name: str, address: tuple[str, int], channels: int, timeout: float) -> None:
+        self._zmq = import_extra("zmq", "zmq", name)
+        self._name, self._address, self._channels, self._timeout = name, address, channels, timeout
+        self._warned = False
+
+    def open(self) -> None:
+        zmq, (host, port) = self._zmq, self._address
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.SUB)
+        self._socket.ipv6 = ":" in host
+        self._socket.subscribe(b"")
+        # Left alone, ZeroMQ would join a restarted sender's stream to the old one without a word.
+        self._hangups = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        self._socket.connect(f"tcp://{host}:{port}")
+        self._heard = time.monotonic()
+        self._held: list[Complex] = []
+        self._doubt_ends = 0.0
+        #: The last message's offset and snapshots, where the sender passes tags.
+        self._last: tuple[int, int] | None = None
+        self._items_a_snapshot = 0
+
+    def close(self) -> None:
+        self._context.destroy(linger=0)
+
+    def read(self) -> Block:
+        """An empty block now and then lets the thread stop."""
+        waiting = self._socket.poll(0)
+        gone = not waiting and self._hangups.poll(0)
+        losses = []
+        if waiting or self._socket.poll(POLL_MILLISECONDS):
+            parts = self._socket.recv_multipart()
+            losses = self._hold(b"".join(parts[1:] or parts))  # The first of several is the sender's key.
+        elif gone and not self._held:
+            fix = "check that its flowgraph is running, and ends in a ZMQ PUB Sink"
+            raise BoardError(f"{self._name} closed the connection: {fix}")
+        now = time.monotonic()
+        if self._held and now >= self._doubt_ends:
+            held, self._held, self._heard, self._doubt_ends = self._held, [], now, 0.0
+            return Block(np.concatenate(held) if held[1:] else held[0], losses)
+        if not self._held and now - self._heard > self._timeout:
+            fix = "check that a ZMQ PUB Sink is running there, or raise --timeout"
+            raise BoardError(f"{self._name} sent nothing for {self._timeout:g} s: {fix}")
+        return Block(np.empty(0), losses)
+
+    def _hold(self, message: bytes) -> list[Event]:
+        """Add the message's snapshots to `_held`, and return what was lost before them."""
+        offset, samples = split_tags(self._name, message)
+        if len(samples) % (8 * self._channels):
+            fault = f"{len(samples):,} bytes, which is not whole snapshots of {self._channels} channels"
+            if self._doubt_ends:
+                raise FormatError(
+                    f"{self._name} keeps sending messages such as one of {fault}: send complex vectors "
+                    "(Streams to Vector, not Interleave), and give their length as --channels"
+                )
+            if not self._warned:
+                warn(f"{self._name} sent {fault}: such messages are left out")
+            self._warned, self._doubt_ends = True, time.monotonic() + DOUBT_SECONDS
+            return [Event("gap", 0, 0, f"left out a message of {fault}")]
+        if not samples:
+            return []
+        self._held.append(np.frombuffer(samples, "<c8").reshape(-1, self._channels))
+        last, self._last = self._last, None if offset is None else (offset, len(self._held[-1]))
+        if last is None or offset is None:
+            return []
+        # Offsets count the sender's items, which are snapshots unless it interleaves.
+        step = offset - last[0]
+        self._items_a_snapshot = self._items_a_snapshot or (
+            self._channels if step == last[1] * self._channels else 1
+        )
+        missing = step // self._items_a_snapshot - last[1]
+        return [Event("gap", 0, max(missing, 0), "the sender's offset jumped")] if missing else []
