@@ -15,8 +15,8 @@ from rrbeam import _checks as check
 from rrbeam.errors import import_extra
 from rrbeam.textfiles.scene_file import load_scene
 
-from .virtual import EMITTERS, MODELS, Rig
-from .virtual.board import FAULTS
+from .virtual import EMITTERS, SERVED, Rig
+from .virtual.kraken import KRAKEN_FAULTS
 from .virtual.server import BENCH_COMMAND, HOST
 
 #: Not iiod's own 30431, on which a real one may be listening.
@@ -28,19 +28,26 @@ def start(
     words: Sequence[str],
     port: int = PORT,
     scene: str | None = None,
-    sample_rate: float = 2e6,
-    seed: int = 0,
+    sample_rate: float | None = None,
+    seed: int | None = None,
     unpaced: bool = False,
     dump: Sequence[str] = (),
 ) -> None:
-    model = check.choice("the board", " ".join(words), MODELS)
+    model = check.choice("the board", " ".join(words), SERVED)
     options: dict[str, Any] = {
         "port": check.integer("--port", port, 0, 65534),
         "scene": load_scene(scene) if scene else None,
-        "seed": check.integer("--seed", seed, 0),
-        "sample_rate": check.number("--sample-rate", sample_rate, 521e3, 4e9),
-        "dump": [_read_dump(path) for path in dump] or None,
     }
+    if model == "kraken" and (dump or seed is not None):
+        raise rb.UsageError(
+            "the virtual KrakenSDR has no context and no channel errors: drop --dump and --seed"
+        )
+    if seed is not None:
+        options["seed"] = check.integer("--seed", seed, 0)
+    if sample_rate is not None:
+        options["sample_rate"] = check.number("--sample-rate", sample_rate, 521e3, 4e9)
+    if dump:
+        options["dump"] = [_read_dump(path) for path in dump]
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     with Rig(model, paced=not unpaced, **options) as rig:
@@ -61,7 +68,7 @@ def emit(words: Sequence[str], port: int = PORT) -> None:
 
 
 def fault(words: Sequence[str], port: int = PORT, after: int = 0) -> None:
-    kind = check.choice("the fault", " ".join(words), FAULTS)
+    kind = check.choice("the fault", " ".join(words), KRAKEN_FAULTS)
     _tell(port, "fault", kind, str(check.integer("--after", after, 0)))
 
 

@@ -31,9 +31,14 @@ def libiio(request: pytest.FixtureRequest) -> Any:
 
 
 @pytest.fixture
-def start_board(libiio: Any) -> Iterator[Callable[..., "Rig"]]:
+def start_board(request: pytest.FixtureRequest) -> Iterator[Callable[..., "Rig"]]:
     """`start_board(model, **options)` gives a Rig for one test. See docs/harness.md for the options."""
     from .virtual import Rig
 
+    def start(model: str, **options: Any) -> Rig:
+        if model != "kraken":
+            request.getfixturevalue("libiio")
+        return stack.enter_context(Rig(model, **{"paced": False, **options}))
+
     with contextlib.ExitStack() as stack:
-        yield lambda model, **options: stack.enter_context(Rig(model, **{"paced": False, **options}))
+        yield start

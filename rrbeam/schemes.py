@@ -24,6 +24,7 @@ RAW = Scheme(output="sinks.base:Sink")
 #: By how a name begins, or else by how it ends.
 SCHEMES = {
     **dict.fromkeys(("ip:", "usb:", "serial:", "local:"), BOARD),
+    "kraken:": Scheme(source="sources.kraken:open_kraken"),
     "zmq:": Scheme(source="sources.zmq:open_zmq", output="sinks.zmq:ZmqSink"),
     **dict.fromkeys((".sigmf-meta", ".sigmf-data", ".sigmf"), SIGMF),
     ".npy": Scheme(output="sinks.npy:NpySink"),

@@ -8,6 +8,7 @@ from rrbeam import _checks as check
 
 from .ad936x import Ad9361, Fmcomms5, Pluto, StockPluto
 from .board import VirtualBoard
+from .kraken import Kraken
 from .mxfe import Ad9081, QuadMxfe
 from .phaser import Phaser
 from .server import Server
@@ -21,6 +22,8 @@ MODELS: dict[str, type[VirtualBoard]] = {
     "quad-mxfe": QuadMxfe,
     "stock-pluto": StockPluto,
 }
+#: Everything that can be served. The harness checks only MODELS.
+SERVED: dict[str, Any] = {**MODELS, "kraken": Kraken}
 
 #: What stands in front of every virtual board. Powers are in dB above the noise at an element.
 EMITTERS = {
@@ -31,25 +34,30 @@ EMITTERS = {
 
 
 class Rig:
-    """A running virtual board and the emitters in front of it. `options` go to VirtualBoard.
+    """A running virtual board and the emitters in front of it. `options` go to VirtualBoard, or to Kraken.
 
-    The Phaser takes two ports: `port` and the next. Port 0 means any that is free.
+    The Phaser and the KrakenSDR take two ports: `port` and the next. Port 0 means any that is free.
     """
 
     def __init__(self, model: str, *, port: int = 0, scene: rb.Scene | None = None, **options: Any) -> None:
-        self.board = MODELS[check.choice("the board", model, MODELS)](**options)
+        self.board = SERVED[check.choice("the board", model, SERVED)](**options)
         self._scene = scene or rb.Scene(self.board.array, EMITTERS["signal"], [EMITTERS["interferer"]])
         self.board.show(self._scene)
         self.servers: list[Server] = []
+        kraken = isinstance(self.board, Kraken)
         try:
-            for index in range(len(self.board.contexts)):
+            if kraken:
+                self.servers = self.board.listen(port, self._work_bench)
+            for index in range(0 if kraken else len(self.board.contexts)):
                 self.servers.append(Server(self.board, index, port and port + index, self._work_bench))
         except OSError as error:
             self.stop()
             raise rb.BoardError(f"cannot serve on port {port} ({error.strerror}): choose another") from None
         self.uri = self.servers[0].uri
         #: What `rrbeam.open` needs beside the URI.
-        self.options: dict[str, Any] = {"radio_uri": self.servers[1].uri} if self.servers[1:] else {}
+        self.options: dict[str, Any] = (
+            {"radio_uri": self.servers[1].uri} if isinstance(self.board, Phaser) else {}
+        )
 
     def emit(self, names: Collection[str]) -> None:
         """Switch on the emitters with these names, and the others off."""

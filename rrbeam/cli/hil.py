@@ -53,9 +53,9 @@ def command(
     """Serve a virtual board, or test a board with the hardware-in-the-loop harness.
 
     \b
-    start BOARD      serve one: a name that --board takes, or stock-pluto
+    start BOARD      serve one: a name that --board takes, stock-pluto or kraken
     emit [NAME]...   switch on reference, signal or interferer, and the rest off
-    fault KIND       fail once: stall, unplug, short, overflow or reboot
+    fault KIND       fail once: stall, unplug, short, overflow or reboot; a kraken can calibrate
     test [WORD]...   run every check, or those with a WORD in their name
     """
     takes = {
