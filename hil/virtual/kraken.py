@@ -46,7 +46,12 @@ class Kraken:
 
     def show(self, scene: rb.Scene) -> None:
         check.integer("the number of the scene's elements", len(scene.array), CHANNELS, CHANNELS)
-        self._air = Air(scene)
+        air = Air(scene)
+        # Channel by channel, and long enough that every frame is one slice.
+        loop = (
+            air.loop.T.take(np.arange(LOOP_SNAPSHOTS + self._length), 1, mode="wrap") if air.still else None
+        )
+        self._heard: tuple[Air, Any] = air, loop
 
     def inject(self, fault: str, after: int = 0) -> None:
         """Make one fault happen, once `after` more frames of signal have been served."""
@@ -103,14 +108,14 @@ class Kraken:
         self._number += 1 + missed
         self._position += missed * length
         if kind == _DATA and in_phase:
-            places = (self._position + np.arange(length)) % LOOP_SNAPSHOTS
-            heard = self._air.loop[places] if self._air.still else self._air.read(length)
-            levels = LEVEL_DBFS + (np.array(self.gains) - GAIN) / 10
-            parts = (heard * (10 ** (levels / 20)).astype(np.float32)).T.copy().view(np.float32)
+            (air, loop), start = self._heard, self._position % LOOP_SNAPSHOTS
+            heard = loop[:, start : start + length] if air.still else air.read(length).T.copy()
+            levels = LEVEL_DBFS + (np.array(self.gains)[:, None] - GAIN) / 10
+            parts = heard.view(np.float32) * (10 ** (levels / 20)).astype(np.float32)
             self._position += length
             self.blocks_served += 1
         else:  # The noise source, which every channel hears alike.
-            parts = np.tile(np.random.default_rng(0).uniform(-0.9, 0.9, 2 * length), (CHANNELS, 1))
+            parts = np.tile(np.random.default_rng(0).random(2 * length, np.float32) - 0.5, (CHANNELS, 1))
         overdrive = sum(1 << k for k, row in enumerate(parts) if abs(row).max(initial=0) >= 1)
         gains = self.gains + [0] * (32 - CHANNELS)
         header = _HEADER.pack(
@@ -118,7 +123,7 @@ class Kraken:
             *(round(1000 * time.time()), self._number, self._number, 0, 3, 32, overdrive, *gains),
             *(in_step, in_phase, 6 if in_phase else 2, kind == _CALIBRATION, 7),
         )
-        return header + parts.clip(-1, 1).astype("<f4").tobytes()
+        return header + np.asarray(parts.clip(-1, 1) if overdrive else parts, "<f4").tobytes()
 
     def _control(self, link: socket.socket, message: bytes) -> None:
         while len(message) == 128:

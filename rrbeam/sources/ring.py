@@ -187,8 +187,9 @@ class Acquisition:
                 self._offer_apart(shared.counts)
                 continue
             block = counts if isinstance(counts, Block) else Block(counts)
-            self.heard = time.monotonic()
-            self.received = self.heard, self.received[1] + len(block.counts)
+            if len(block.counts):
+                self.heard = time.monotonic()
+                self.received = self.heard, self.received[1] + len(block.counts)
             blocks += 1
             if isinstance(counts, Block):
                 self._offer(block)

@@ -1,12 +1,13 @@
 """zmq:HOST:PORT as a source: a SUB socket for what GNU Radio's ZMQ PUB Sink sends. See docs/gnuradio.md."""
 
+import math
 import time
+from collections import deque
 from typing import Any
 
 import numpy as np
 
 from .. import _checks as check
-from .._checks import Complex
 from ..errors import BoardError, FormatError, UsageError, import_extra, warn
 from .base import Source
 from .events import Event
@@ -15,8 +16,9 @@ from .ring import Block
 from .zmq_tags import split_tags
 
 POLL_MILLISECONDS = 50
-#: How long whole messages are held back after a ragged one, to see whether the sender cuts just anywhere.
-DOUBT_SECONDS = 0.5
+#: From a sender that cuts its stream anywhere, a message of whole length may begin at any channel. So at the
+#: start and after a ragged one, messages are held until this time or this number has passed without another.
+DOUBT_SECONDS, DOUBT_MESSAGES = 0.5, 64
 
 
 def open_zmq(
@@ -57,8 +59,11 @@ class _Subscriber(FrameReader):
         self._hangups = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         self._socket.connect(f"tcp://{host}:{port}")
         self._heard = time.monotonic()
-        self._held: list[Complex] = []
-        self._doubt_ends = 0.0
+        self._held: deque[Block] = deque()
+        self._losses: list[Event] = []
+        #: Whether `_held` has to wait, since when, and whether that is for a ragged message.
+        self._doubting, self._doubt_began, self._ragged = True, math.inf, False
+        self._clean = 0
         #: The last message's offset and snapshots, where the sender passes tags.
         self._last: tuple[int, int] | None = None
         self._items_a_snapshot = 0
@@ -68,48 +73,58 @@ class _Subscriber(FrameReader):
 
     def read(self) -> Block:
         """An empty block now and then lets the thread stop."""
+        if self._doubting or not self._held:
+            self._receive()
+        if self._held and (
+            self._clean >= DOUBT_MESSAGES or time.monotonic() > self._doubt_began + DOUBT_SECONDS
+        ):
+            self._doubting = self._ragged = False
+        return self._held.popleft() if self._held and not self._doubting else Block(np.empty(0))
+
+    def _receive(self) -> None:
         waiting = self._socket.poll(0)
         gone = not waiting and self._hangups.poll(0)
-        losses = []
         if waiting or self._socket.poll(POLL_MILLISECONDS):
             parts = self._socket.recv_multipart()
-            losses = self._hold(b"".join(parts[1:] or parts))  # The first of several is the sender's key.
+            self._hold(b"".join(parts[1:] or parts))  # The first of several is the sender's key.
         elif gone and not self._held:
             fix = "check that its flowgraph is running, and ends in a ZMQ PUB Sink"
             raise BoardError(f"{self._name} closed the connection: {fix}")
-        now = time.monotonic()
-        if self._held and now >= self._doubt_ends:
-            held, self._held, self._heard, self._doubt_ends = self._held, [], now, 0.0
-            return Block(np.concatenate(held) if held[1:] else held[0], losses)
-        if not self._held and now - self._heard > self._timeout:
+        if not self._held and time.monotonic() - self._heard > self._timeout:
             fix = "check that a ZMQ PUB Sink is running there, or raise --timeout"
             raise BoardError(f"{self._name} sent nothing for {self._timeout:g} s: {fix}")
-        return Block(np.empty(0), losses)
 
-    def _hold(self, message: bytes) -> list[Event]:
-        """Add the message's snapshots to `_held`, and return what was lost before them."""
+    def _hold(self, message: bytes) -> None:
         offset, samples = split_tags(self._name, message)
         if len(samples) % (8 * self._channels):
-            fault = f"{len(samples):,} bytes, which is not whole snapshots of {self._channels} channels"
-            if self._doubt_ends:
-                raise FormatError(
-                    f"{self._name} keeps sending messages such as one of {fault}: send complex vectors "
-                    "(Streams to Vector, not Interleave), and give their length as --channels"
-                )
-            if not self._warned:
-                warn(f"{self._name} sent {fault}: such messages are left out")
-            self._warned, self._doubt_ends = True, time.monotonic() + DOUBT_SECONDS
-            return [Event("gap", 0, 0, f"left out a message of {fault}")]
-        if not samples:
-            return []
-        self._held.append(np.frombuffer(samples, "<c8").reshape(-1, self._channels))
-        last, self._last = self._last, None if offset is None else (offset, len(self._held[-1]))
+            self._leave_out(
+                f"{len(samples):,} bytes, which is not whole snapshots of {self._channels} channels"
+            )
+        elif samples:
+            rows = np.frombuffer(samples, "<c8").reshape(-1, self._channels)
+            self._held.append(Block(rows, self._losses + self._jump(offset, len(rows))))
+            self._losses, self._heard, self._clean = [], time.monotonic(), self._clean + 1
+            self._doubt_began = min(self._doubt_began, self._heard)
+
+    def _leave_out(self, fault: str) -> None:
+        if self._ragged:
+            raise FormatError(
+                f"{self._name} keeps sending messages such as one of {fault}: send complex vectors "
+                "(Streams to Vector, not Interleave), and give their length as --channels"
+            )
+        if not self._warned:
+            warn(f"{self._name} sent {fault}: such messages are left out")
+        self._warned = self._doubting = self._ragged = True
+        self._doubt_began, self._clean = time.monotonic(), 0
+        self._losses = [Event("gap", 0, 0, f"left out a message of {fault}")]
+
+    def _jump(self, offset: int | None, rows: int) -> list[Event]:
+        """Offsets count the sender's items, which are snapshots unless it interleaves."""
+        last, self._last = self._last, None if offset is None else (offset, rows)
         if last is None or offset is None:
             return []
-        # Offsets count the sender's items, which are snapshots unless it interleaves.
         step = offset - last[0]
-        self._items_a_snapshot = self._items_a_snapshot or (
-            self._channels if step == last[1] * self._channels else 1
-        )
+        if not self._items_a_snapshot:
+            self._items_a_snapshot = self._channels if step == last[1] * self._channels else 1
         missing = step // self._items_a_snapshot - last[1]
         return [Event("gap", 0, max(missing, 0), "the sender's offset jumped")] if missing else []

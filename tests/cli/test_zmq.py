@@ -31,6 +31,7 @@ def free_address():
 def publish(tmp_path, monkeypatch):
     """Sends messages to the first subscriber. Then it stays silent, or with `hang_up` goes away."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("rrbeam.sources.zmq.DOUBT_SECONDS", 0.05)
     ended, threads = threading.Event(), []
 
     def send(address, messages, hang_up, after):
@@ -79,13 +80,16 @@ def test_a_ragged_message_is_left_out_and_marked(publish, size):
 
 
 @pytest.mark.parametrize("reconnect", [False, True])
-def test_a_sender_that_cuts_anywhere_never_shifts_the_channels(publish, reconnect):
-    """The third message has a whole length, but begins at channel 1."""
-    address = publish(np.split(X.ravel(), [400, 801, 1201, 1604]))
-    with pytest.warns(rb.RrbeamWarning), rb.open(address, channels=4, reconnect=reconnect) as source:
-        np.testing.assert_array_equal(source.read(len(X)), X[:100])
-        with pytest.raises(rb.FormatError, match="Streams to Vector"):
-            source.read(1)
+def test_a_sender_that_cuts_anywhere_never_shifts_the_channels(publish, monkeypatch, reconnect):
+    """The first and third messages have a whole length, but begin at channels 1 and 2."""
+    address = publish(np.split(X.ravel(), [1, 401, 802, 1202, 1604])[1:])
+    monkeypatch.setattr("rrbeam.sources.zmq.DOUBT_SECONDS", 60)
+    with (
+        pytest.warns(rb.RrbeamWarning),
+        rb.open(address, channels=4, reconnect=reconnect) as source,
+        pytest.raises(rb.FormatError, match="Streams to Vector"),
+    ):
+        source.read(1)
 
 
 @pytest.mark.parametrize("items", [1, 4])
