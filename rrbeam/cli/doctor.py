@@ -107,7 +107,6 @@ def _sender(uri: str, options: dict[str, Any], facts: dict[str, Any]) -> Iterato
     try:
         with sources.open(uri, **options) as source:
             facts["board"] = {**source.settings, "channels": source.channels}
-            yield Finding("ok", "board", heading(source).rstrip(", "))
             health, began = Health(source.channels), time.monotonic()
             while not health.snapshots or time.monotonic() - began < LISTEN_SECONDS:
                 health.update(source.read(LISTEN_SNAPSHOTS))
@@ -117,6 +116,7 @@ def _sender(uri: str, options: dict[str, Any], facts: dict[str, Any]) -> Iterato
     except RrbeamError as error:
         yield Finding("problem", "board", str(error))
         return
+    yield Finding("ok", "board", heading(source).rstrip(", "))
     yield from _channels(health)
     for note in dict.fromkeys(f"{event.kind}: {event.note or 'lower the gain'}" for event in events):
         yield Finding("note", "stream", note)

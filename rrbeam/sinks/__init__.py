@@ -27,7 +27,7 @@ def open_sink(
     inputs: Iterable[PathLike] = (),
     datatype: str = "cf32_le",
 ) -> Sink:
-    """Open SigMF, .npy or raw output, chosen by the name. "-" is standard output.
+    """Open SigMF, .npy, WAV or raw output, chosen by the name. "-" is standard output.
 
     "zmq:HOST:PORT" publishes raw complex64 on a ZeroMQ socket.
 
@@ -51,7 +51,7 @@ def choose_sink(
     if scheme is None:
         raise UsageError(
             f"the name {os.fspath(path)} does not say which format to write: end it in .sigmf-meta, .sigmf, "
-            ".npy or .cf32 (raw complex64), or give zmq:HOST:PORT, or - for standard output"
+            ".npy, .wav or .cf32 (raw complex64), or give zmq:HOST:PORT, or - for standard output"
         )
     kind: type[Sink] = schemes.load(scheme.output)
     kind.check(os.fspath(path), check.choice("the output's datatype", datatype or "cf32_le", DATATYPES))
