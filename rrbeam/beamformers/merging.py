@@ -61,13 +61,16 @@ def _emitters(reports: Sequence[Report], frequencies: Real, array: Array) -> lis
     places, ones = np.array([k for k, _ in pairs]), [one for _, one in pairs]
     powers = 10 ** (np.array([one.snr_db for one in ones]) / 10)
     vectors = array.steering([one.azimuth for one in ones], [one.elevation for one in ones])
+    vectors = vectors / np.linalg.norm(vectors, axis=0)  # A subarray's response has any size.
     step = float(frequencies[order[1]] - frequencies[order[0]])
     edges = frequencies.min() + step * (np.arange(len(reports) + 1) - 0.5)
     found: list[Sighting] = []
     left, total = np.ones(len(ones), bool), np.bincount(places, powers, len(reports))
     around = np.max([np.roll(total, shift) for shift in range(-AROUND, AROUND + 1)], axis=0)
     while left.any():
-        alike = abs(vectors[:, (powers * left).argmax()].conj() @ vectors) > ALIKE * len(array)
+        strongest = np.where(left, powers, -1).argmax()
+        alike = abs(vectors[:, strongest].conj() @ vectors) > ALIKE
+        alike[strongest] = True
         group, left = np.flatnonzero(alike & left), left & ~alike
         spectrum = np.bincount(places[group], powers[group], len(reports))
         inside = LEAK * spectrum > np.max([np.roll(spectrum, n) for n in range(-AROUND, AROUND + 1)], axis=0)
