@@ -5,6 +5,7 @@ import contextlib
 import errno
 import re
 import threading
+import traceback
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -110,7 +111,9 @@ def talking(name: str, doing: str) -> Iterator[None]:
     """pyadi-iio raises OSError, KeyError, AttributeError and bare Exception. Each becomes BoardError."""
     try:
         yield
-    except (RrbeamError, Warning, MemoryError):
-        raise
-    except Exception as error:
+    except BaseException as error:
+        # A buffer that a traceback keeps may be collected after its context, and libiio then crashes.
+        traceback.clear_frames(error.__traceback__)
+        if isinstance(error, RrbeamError | Warning | MemoryError) or not isinstance(error, Exception):
+            raise
         raise BoardError(explain(error, name, doing)) from error
