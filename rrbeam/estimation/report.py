@@ -21,6 +21,7 @@ MISFIT_WARNING = 0.05
 #: A channel is named when its noise is this far from the others'. Sound ones stay within about 1 dB.
 NOISE_DB = 2.0
 
+#: Azimuth and elevation, in degrees.
 Direction = tuple[float, float]
 
 
