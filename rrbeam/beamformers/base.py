@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .. import _kernels
-from .._checks import Complex
+from .._checks import Complex, finite_array, number
 from ..array import Array
 from ..constraints import Constraints, Steering, as_beams
 from ..errors import BusyError, UsageError
@@ -35,6 +35,8 @@ class Beamformer:
     _SEVERAL_BEAMS: ClassVar[bool] = False
     #: False where time runs along the vector lanes, so that few elements still fill the widest vectors.
     _ELEMENTS_FILL_LANES: ClassVar[bool] = True
+    #: The adapted analog weights that it learnt behind, as (real, imaginary) pairs, and their output power.
+    _analog: tuple[list[list[float]], float] | None = None
 
     def __init__(self, steering: Steering, dtype: DTypeLike) -> None:
         self._dtype = _precision(dtype)
@@ -151,6 +153,7 @@ class Beamformer:
             "attributes": {name: value for name, value in vars(self).items() if name[0] != "_"},
             "dtype": self._dtype.name,
             "options": dict(self._options),
+            **({"analog": self._analog} if self._analog else {}),
             **self._learnt(),
         }
 
@@ -173,6 +176,12 @@ class Beamformer:
                 if kind.__module__.startswith("rrbeam."):
                     raise
         vars(self).update(state.get("attributes", {}))
+        if "analog" in state:
+            pairs, power = state["analog"]
+            self._analog = (
+                finite_array("analog", pairs, float).reshape(-1, 2).tolist(),
+                number("power", power, 0),
+            )
         self._relearn(state)
 
     def _relearn(self, state: dict[str, Any]) -> None:

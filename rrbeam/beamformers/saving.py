@@ -19,8 +19,8 @@ from ..errors import UsageError, warn
 
 FORMAT = "rrbeam-state"
 #: Version 2 adds `more`, the beams after the first; `subclass`; and the option `track`, with its `drifts`.
-#: Version 3 adds Wideband. A file is written as the oldest version that can hold it.
-VERSION = 3
+#: Version 3 adds Wideband, and 4 `analog`. A file is written as the oldest version that can hold it.
+VERSION = 4
 
 
 def subclass_name(kind: type) -> str | None:
@@ -43,7 +43,7 @@ def save(kind: Any, state: dict[str, Any], path: PathLike) -> None:
         warn(f"a state file leaves out {kind.__name__}'s own {', '.join(attributes)}: set that after loading")
     state["subclass"] = subclass_name(kind)
     newer = state["more"] or state["subclass"] or state.get("drifts") or "track" in state["options"]
-    state["version"] = 3 if kind.algorithm == "wideband" else 2 if newer else 1
+    state["version"] = 4 if "analog" in state else 3 if kind.algorithm == "wideband" else 2 if newer else 1
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         header = {"format": FORMAT, "algorithm": kind.algorithm, **state}
