@@ -92,7 +92,7 @@ class Calibration:
                 f"the calibration is for {len(self.corrections)} channels but the source has {channels}: "
                 "use the same channels as when calibrating, or calibrate again"
             )
-        if settings.get("calibrated"):
+        if settings.get("calibrated") is True:  # A KrakenSDR's own calibration stops short of its cables.
             warn("these samples were calibrated when they were recorded: leave the calibration out")
         elif self.elements is not None:
             warn(

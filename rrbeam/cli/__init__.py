@@ -16,7 +16,7 @@ from ..errors import DivergenceError, RrbeamError, RrbeamWarning, UsageError
 from ._examples import EXAMPLES, help_for
 from ._groups import expand_groups, flag
 
-COMMANDS = (*EXAMPLES, "gnuradio")
+COMMANDS = tuple(EXAMPLES)
 
 
 def _print_version(wanted: bool) -> None:
@@ -52,9 +52,7 @@ def _build_app(arguments: list[str]) -> typer.Typer:
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
         command = expand_groups(importlib.import_module(f".{name}", __name__).command)
         text = inspect.getdoc(command) or ""
-        app.command(name, help=help_for(name, text) if name in EXAMPLES else text)(
-            _reporting(command, arguments)
-        )
+        app.command(name, help=help_for(name, text))(_reporting(command, arguments))
     return app
 
 

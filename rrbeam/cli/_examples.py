@@ -21,6 +21,7 @@ EXAMPLES = {
     ],
     "doctor": ["", "ip:192.168.2.1"],
     "hil": ["start fmcomms5", "emit reference", "test --board pluto", "test --bench bench.toml"],
+    "gnuradio": ["install", "install --folder /usr/local/share/gnuradio/grc/blocks"],
     "bench": ["", "--channels 2 --sample-rate 10M"],
     "reproduce": ["fig3", "all --runs 20 -o figures"],
 }

@@ -116,7 +116,7 @@ def _sender(uri: str, options: dict[str, Any], facts: dict[str, Any]) -> Iterato
     except RrbeamError as error:
         yield Finding("problem", "board", str(error))
         return
-    yield Finding("ok", "board", heading(source).rstrip(", "))
+    yield Finding("ok", "board", heading(source))
     yield from _channels(health)
     for note in dict.fromkeys(f"{event.kind}: {event.note or 'lower the gain'}" for event in events):
         yield Finding("note", "stream", note)

@@ -22,13 +22,7 @@ def command(
         str | None, typer.Option(metavar="PATH", help="Where to put it, in place of Companion's own folder.")
     ] = None,
 ) -> None:
-    """Install the beamformer block's description for GNU Radio Companion.
-
-    \b
-    Examples:
-      rrbeam gnuradio install
-      rrbeam gnuradio install --folder /usr/local/share/gnuradio/grc/blocks
-    """
+    """Install the beamformer block's description for GNU Radio Companion."""
     check.choice("the action", action, ["install"])
     target = Path(folder or _companions_folder()).expanduser() / DESCRIPTION.name
     # Companion runs flowgraphs in the system's Python. These come last on its path, so it keeps its NumPy.
