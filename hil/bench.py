@@ -38,6 +38,7 @@ class Limits:
     gain_error_db: float = 1.0
     suppression_db: float = 20.0
     rate_error: float = 0.02
+    analog_suppression_db: float = 10.0
 
 
 @dataclass

@@ -105,6 +105,14 @@ def adapt(bench, source, look):
     return np.array(weights, complex)
 
 
+def listen(bench, source):
+    covariances = []
+    for names in ((), ("signal",), ("interferer",)):
+        bench.emit(*names)
+        covariances.append(measures.covariance(source))
+    return measures.Heard(*covariances)
+
+
 def test_null_depth(bench, calibration, record):
     """The beamformer against delay-and-sum, each judged on the emitters heard one at a time."""
     if not {"signal", "interferer"} <= bench.emitters.keys():
@@ -113,11 +121,7 @@ def test_null_depth(bench, calibration, record):
     bench.emit("signal", "interferer")
     with bench.open(calibration, marks["signal"]) as source:
         adapted = adapt(bench, source, marks["signal"])
-        covariances = []
-        for names in ((), ("signal",), ("interferer",)):
-            bench.emit(*names)
-            covariances.append(measures.covariance(source))
-    heard = measures.Heard(*covariances)
+        heard = listen(bench, source)
     fixed = rb.DelayAndSum(source.array.steering(marks["signal"])).weights
     suppression = heard.signal_to_interferer_db(adapted) - heard.signal_to_interferer_db(fixed)
     figures = {
@@ -143,6 +147,27 @@ def test_null_depth_with_synthetic_emitters(bench, record):
     figures = {"suppression beyond delay-and-sum (dB)": adapted - fixed}
     record(figures, plots.patterns, board.array, weights, marks)
     assert adapted - fixed >= bench.limits.suppression_db
+
+
+def test_analog_adaptation(bench, calibration, record):
+    """A Phaser's eight weights, with the digital ones held: the analog stage alone must make the null."""
+    with bench.open() as source:
+        if not hasattr(source, "probing"):
+            pytest.skip("needs an analog stage")
+    if calibration is None or not {"signal", "interferer"} <= bench.emitters.keys():
+        pytest.skip("needs a calibration, and a bench file with a [signal] and an [interferer]")
+    marks = {role: bench.emitters[role].azimuth for role in ("signal", "interferer")}
+    weights, ratios = {}, {}
+    for name in ("steered", "adapted"):
+        bench.emit("signal", "interferer")
+        with bench.open(calibration) as source:
+            rb.Pipeline(source, marks["signal"], adapt_analog=name == "adapted", snapshots=1).run()
+            digital = rb.DelayAndSum(source.array.steering(marks["signal"])).weights
+            ratios[name] = listen(bench, source).signal_to_interferer_db(digital)
+        weights[name] = source.array._sums.conj().T @ digital
+    suppression = ratios["adapted"] - ratios["steered"]
+    record({"suppression beyond steering (dB)": suppression}, plots.patterns, source.elements, weights, marks)
+    assert suppression >= bench.limits.analog_suppression_db
 
 
 def test_sustained_rate(bench, record):

@@ -16,6 +16,12 @@ from .samples import Samples, Words
 
 SPACING_METRES = 0.014
 PHASE_STEP = 2.8125
+#: Each element's 128 phase states have fixed errors of these rms sizes.
+STATE_ERROR_DEG, STATE_ERROR_DB = 2.0, 0.2
+#: What a write to an ADAR1000 takes: a round trip to iiod, and some SPI transfers.
+WRITE_SECONDS = 0.0005
+#: What the VCO reaches, and the setting of the PLL's MUXOUT pin that shows its lock.
+LO_RANGE, LOCK_DETECT = (10.4e9, 13.1e9), 6
 #: What gets through an element at gain 0, and through its attenuator.
 LEAKAGE, ATTENUATOR = 0.02, 0.1
 #: The element on each input of the chip that feeds each digital channel, counted from 1.
@@ -38,14 +44,23 @@ class Phaser(Pluto):
     """Weights act only once latched. It hears emitters when it is tuned within 9.9 to 10.8 GHz.
 
     With `hb100` (Hz), tones stay at that frequency and do not follow the tuning. `spur` is the amplitude,
-    in ADC counts, of a line that enters after the analog stage.
+    in ADC counts, of a line that enters after the analog stage. `ideal` leaves out the phase states' errors.
     """
 
     #: With libiio 1.x on the Raspberry Pi, a pin has no `label` attribute.
     labelled = True
+    #: A PLL can fail to lock even within its range.
+    locks = True
 
-    def __init__(self, *, hb100: float | None = None, spur: float = 0, **options: Any) -> None:
+    def __init__(
+        self, *, hb100: float | None = None, spur: float = 0, ideal: bool = False, **options: Any
+    ) -> None:
         self._hb100, self._spur = hb100, spur
+        gains, phases = np.random.default_rng([options.get("seed", 0), 1]).normal(0, not ideal, (2, 8, 128))
+        #: By element and phase state.
+        self.state_errors = 10 ** (STATE_ERROR_DB * gains / 20) * np.exp(
+            1j * np.radians(STATE_ERROR_DEG * phases)
+        )
         super().__init__(**options)
 
     def describe(self, sample_rate: int) -> list[Element]:
@@ -56,7 +71,8 @@ class Phaser(Pluto):
             for path in range(4):
                 state = {"hardwaregain": 0, "phase": 0, "attenuation": 1, "powerdown": 1}
                 add_channel(chip, f"voltage{path}", "input", state)
-        pll = add_device(root, "adf4159", debug={f"adi,{name}": 0 for name in _PLL_DEBUG.split()})
+        debug = {f"adi,{name}": 0 for name in _PLL_DEBUG.split()}
+        pll = add_device(root, "adf4159", debug={**debug, "adi,muxout-select": 15})
         sweep = {f"frequency_deviation_{name}": 0 for name in ("range", "step", "time")}
         ramp = {"ramp_mode": "continuous_triangular", "ramp_mode_available": "disabled continuous_triangular"}
         add_channel(pll, "altvoltage0", "output", {"frequency": 6 * 10**9, "powerdown": 1, **sweep, **ramp})
@@ -86,14 +102,24 @@ class Phaser(Pluto):
         drivers = any(chip.number("", "tx_en") for chip in self._beamformers())
         return drivers or self._pin("VCTRL_2") or super().transmitting()
 
+    def write(self, device: Device, place: str, name: str, value: str) -> None:
+        if self.paced and device.name == "adar1000":
+            self._clock.sleep(WRITE_SECONDS)
+        super().write(device, place, name, value)
+
     def apply(self, device: Device, place: str, name: str, value: str) -> None:
         super().apply(device, place, name, value)
-        if name == "phase":
+        if device.name == "adf4159" and name == "powerdown":  # This loads its registers.
+            shown = device.number("DEBUG", "adi,muxout-select") == LOCK_DETECT and self._locked()
+            self.contexts[0].find("one-bit-adc-dac").set("INPUT voltage0", "raw", int(shown))
+        elif name == "phase":
             device.set(place, name, round(float(value) / PHASE_STEP) % 128 * PHASE_STEP)
         elif name == "rx_load_spi":
             label = device.label
             for path, element in enumerate(WIRING[label]):
-                weight = _weight(device, f"INPUT voltage{path}")
+                place = f"INPUT voltage{path}"
+                state = round(device.number(place, "phase") / PHASE_STEP)
+                weight = _weight(device, place) * self.state_errors[element - 1, state]
                 self.latched[list(WIRING).index(label), element - 1] = weight
 
     def response(self) -> NDArray[Any]:
@@ -105,9 +131,7 @@ class Phaser(Pluto):
         return (super().response() * working) @ (self.latched * self.element_errors) / 2
 
     def digitised(self, scene: rb.Scene, **effects: Any) -> Samples:
-        pll, place = self.contexts[0].find("adf4159"), "OUTPUT altvoltage0"
-        steady = pll.get(place, "ramp_mode") == "disabled" and not pll.number(place, "powerdown")
-        if not (steady and self._pin("VCTRL_1") and 9.9e9 <= self.carrier() <= 10.8e9):
+        if not (self._locked() and self._pin("VCTRL_1") and 9.9e9 <= self.carrier() <= 10.8e9):
             scene = scene.replace(signal=None, interferers=())
         if self._hb100:
             offset = (self._hb100 - self.carrier()) / self.sample_rate()
@@ -118,6 +142,11 @@ class Phaser(Pluto):
             scene = scene.replace(array=_antennas(self.carrier()))
         samples = super().digitised(scene, mirrored=True)
         return _WithSpur(samples, self._spur) if self._spur else samples
+
+    def _locked(self) -> bool:
+        pll, place = self.contexts[0].find("adf4159"), "OUTPUT altvoltage0"
+        steady = pll.get(place, "ramp_mode") == "disabled" and not pll.number(place, "powerdown")
+        return self.locks and steady and LO_RANGE[0] <= 4 * pll.number(place, "frequency") <= LO_RANGE[1]
 
     def _beamformers(self) -> list[Device]:
         return [device for device in self.contexts[0].devices if device.label in WIRING]

@@ -38,6 +38,8 @@ class Samples(Protocol):
 
     def read(self, n: int) -> Complex: ...
 
+    def signal_in(self, block: Complex) -> Complex: ...
+
     def take_events(self) -> list[Any]: ...
 
 
@@ -81,7 +83,7 @@ def measure(
     readings, found = [], dict[str, Any]()
 
     def observe() -> Complex:
-        samples = _capture(source, snapshots, least)
+        samples = _capture(source, snapshots, least, azimuth is not None)
         if not (tone or hybrid) and (skew := find_delays(samples)) is not None:
             samples, found["delays"] = align(samples, skew.significant()), 0 - skew.significant(lead)
         readings.append(read_reference(samples, tone))
@@ -145,11 +147,13 @@ def read_reference(samples: Complex, tone: bool = False) -> Reading:
     return Reading(response / response[0], margin, scatter)
 
 
-def _capture(source: Samples, snapshots: int, least: int) -> Complex:
+def _capture(source: Samples, snapshots: int, least: int, on_air: bool) -> Complex:
+    """A receiver's own calibration signal may serve as a splitter's, but is no reference `on_air`."""
     samples = source.read(snapshots)
     # A short read is the end, or else the next one raises what cut it short.
     while len(samples) < snapshots and len(more := source.read(snapshots - len(samples))):
         samples = np.concatenate([samples, more])
+    samples = source.signal_in(samples) if on_air else samples
     if any(event.kind == "clipped" for event in source.take_events()):
         raise UnusableReference(f"{source.name} is clipping: lower the gain or the reference's power")
     samples = samples[np.isfinite(samples).all(axis=1)]

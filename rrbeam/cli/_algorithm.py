@@ -25,6 +25,12 @@ class Algorithm:
     track: Annotated[
         bool, typer.Option("--track", help="Follow a signal that moves.", rich_help_panel=PANEL)
     ] = False
+    adapt_analog: Annotated[
+        bool,
+        typer.Option(
+            "--adapt-analog", help="Adapt a Phaser's eight analog weights too.", rich_help_panel=PANEL
+        ),
+    ] = False
     subbands: Annotated[
         int | None, _option("K", "Weights for each of K parts of the band, such as 64. A power of two.")
     ] = None
@@ -44,9 +50,10 @@ class Algorithm:
     start: Annotated[str | None, _option("quiescent|paper", "Where an SG algorithm starts.")] = None
 
     def options(self) -> dict[str, Any]:
-        """For `Pipeline`, all but the algorithm's name."""
+        """For `Pipeline`, all but the algorithm's name and `adapt_analog`."""
         options = given(self)
         options.pop("algorithm", None)
+        options.pop("adapt_analog", None)
         if options.pop("precision", None) is not None:
             options["dtype"] = PRECISIONS[check.choice("--precision", self.precision, PRECISIONS)]
         if self.rank is not None and self.rank.isdecimal():

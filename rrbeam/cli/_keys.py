@@ -34,7 +34,7 @@ class Keys:
         self._beams = len(pipeline.status.beams)
         self._last: dict[str | int, tuple[float, float]] = {}
         keys = ["arrows steer by 1 and 10", "f freeze", "r reset"] * bool(self._beams)
-        keys += ["tab next beam"] * (self._beams > 1)
+        keys += ["p probe"] * pipeline.adapt_analog + ["tab next beam"] * (self._beams > 1)
         self.help = "  ".join([*keys, "q quit"]) if read else ""
 
     def listen(self, seconds: float) -> None:
@@ -59,6 +59,8 @@ class Keys:
             self._last["frozen"] = time.monotonic(), frozen
         elif key in ("r", "R"):
             pipeline.reset()
+        elif key in ("p", "P"):
+            pipeline.probe()
         elif key == "\t":
             self.beam = (self.beam + 1) % self._beams
         elif len(key) > 1 and key[-1] in STEPS:

@@ -40,7 +40,7 @@ class View(NamedTuple):
 
 def heading(source: Source) -> str:
     board = f"{source.settings.get('board', 'board')} at {source.name}"
-    return f"{board}, {source.channels} channels, {tuning(source.frequency, source.sample_rate)}"
+    return f"{board}, {source.channels} channels, {tuning(source.frequency, source.sample_rate)}".rstrip(", ")
 
 
 def tuning(frequency: float | None, sample_rate: float | None) -> str:
@@ -105,6 +105,8 @@ def screen(view: View, width: int, height: int, plain: bool) -> list[Row]:
 
 def _progress(status: Status) -> str:
     start = f"{status.seconds:.0f} s: {status.snapshots:,} snapshots"
+    if status.probing:
+        return f"{start}, probing the analog stage"
     if status.silence > SILENT_SECONDS:
         return f"{start}, none for {status.silence:.0f} s"
     if status.rate is None:

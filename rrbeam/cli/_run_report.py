@@ -29,6 +29,10 @@ def print_summary(result: dict[str, Any], file: TextIO) -> None:
                 [f"beam {number}", f"steered to {beam['aim'][0]:g}°" if "aim" in beam else "as measured"]
             )
             rows += [[f"  {name}", words] for name, words in _seen(beam) + _truth(beam)]
+    if "probes" in result:
+        rows.append(
+            ["analog stage", f"adapted, with {result['probes']} probe{'s' * (result['probes'] != 1)}"]
+        )
     if counts := [f"{name} {count:,}" for name, count in result.get("stream", {}).items() if count]:
         rows.append(["stream", ", ".join(counts).replace("_", " ")])
     rows += [["wrote", path] for path in result["files"]]
@@ -41,8 +45,9 @@ def _seen(beam: dict[str, Any]) -> list[list[str]]:
     if "look" not in beam:
         return [["signal", beam["signal"]]]
     others = ", ".join(f"{one['azimuth']:z.1f}°" for one in beam["emitters"] if not one["wanted"])
-    words = f"{beam['look'][0]:z.1f}°, {signal(beam['signal'])}; " + (
-        f"others at {others}" if others else "no others"
+    unplaced = "no others placed" if beam["rank"] > len(beam["emitters"]) else "no others"
+    words = (
+        f"{beam['look'][0]:z.1f}°, {signal(beam['signal'])}; {f'others at {others}' if others else unplaced}"
     )
     rows = [["look", words]]
     if {len(one["aliases"]) for one in beam["emitters"]} == {1}:  # As behind any line array: one row will do.

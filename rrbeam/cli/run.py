@@ -67,6 +67,7 @@ def command(
             **choice,
             **options,
             **streams.keywords(),
+            adapt_analog=tuning.adapt_analog,
             train=training,
             frozen=freeze,
             inputs=inputs,

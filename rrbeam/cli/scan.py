@@ -11,7 +11,9 @@ from .._checks import Complex, decibels
 from ..analysis import spectra
 from ..analysis.covariance import sample_covariance, subband_covariances
 from ..analysis.figure import check_picture, save_figure
+from ..calibration.validity import UNCALIBRATED
 from ..errors import UsageError, warn
+from ..estimation.probing import WORTH
 from ..sinks import check_output
 from ..sources.base import STRETCH_SAMPLES, Source
 from ._output import ForceFlag, JsonFlag, print_json, print_rows, progress
@@ -41,13 +43,14 @@ def command(
     check.number("--elevation", elevation, -90, 90)
     span = None if stretch is None else parse_span("--span", stretch)
     with where.open() as source:
-        array = geometry(source, "scan")
+        probed = _can_probe(source, span is None and subbands is None)
+        array = probed.elements if probed else geometry(source, "scan")
         azimuths = spectra.azimuth_grid(array, GRID_STEP)
         if plot is not None:
             check_picture(plot)
             check_output(plot, force=force, inputs=where.inputs(source))
         if emitters is not None:
-            check.integer("--emitters", emitters, 0, source.channels - 1)
+            check.integer("--emitters", emitters, 0, len(array) - 1)
         limit = duration.limit(source)
         if span and limit:
             raise UsageError("--span says how much to read: leave --snapshots and --seconds out")
@@ -56,9 +59,13 @@ def command(
             measured = subband_covariances(blocks, source.channels, subbands)
             show_subbands(source, *measured, emitters, azimuths, elevation, plot, json)
             return
-        R, snapshots = sample_covariance(blocks)
+        if probed:
+            with probed.probing() as prober:
+                R, snapshots = prober.covariance(), prober.settings * probed.PROBE_SNAPSHOTS
+        else:
+            R, snapshots = sample_covariance(blocks)
 
-    report = spectra.survey(R, array, snapshots, emitters)
+    report = spectra.survey(R, array, WORTH if probed else snapshots, emitters)
     found = report.emitters
 
     def powers(steering: Complex) -> dict[str, Any]:
@@ -102,6 +109,21 @@ def command(
             print(aliases(vars(one)))
 
 
+def _can_probe(source: Any, plain: bool) -> Any:
+    """The source, if it is a Phaser whose eight elements can be scanned."""
+    if "analog_weights" not in source.settings or not source.live:
+        return None
+    if not source.settings.get("calibrated"):
+        warn(UNCALIBRATED)
+    if plain and not {"band", "pick", "swap_iq"} & set(source.settings):
+        return source
+    warn(
+        "this scan uses only the Phaser's two subarrays, so each direction may be an alias: "
+        "for all eight elements, leave out --span, --subbands, --band, --pick and --swap-iq"
+    )
+    return None
+
+
 def _blocks(source: Source, limit: int | None) -> Iterator[Complex]:
     if limit is None and source.length is None and (source.live or source.scene is not None):
         limit = ENDLESS_SNAPSHOTS
@@ -109,4 +131,4 @@ def _blocks(source: Source, limit: int | None) -> Iterator[Complex]:
     with progress("snapshots", limit or source.length) as advance:
         while len(block := source.read(size if limit is None else min(size, limit - source.position))):
             advance(len(block))
-            yield block
+            yield source.signal_in(block)

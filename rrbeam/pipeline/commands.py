@@ -4,12 +4,14 @@ from collections import deque
 from typing import Any
 
 from .. import _checks as check
+from ..array import Array
 from ..beamformers import Beamformer
 from ..constraints import Constraints
 from ..errors import UsageError, warn
 from ..sources.base import Source
-from ..sources.events import Change
+from ..sources.events import Change, Event
 from . import aiming
+from .analog import AnalogStage
 from .meter import Meter
 
 
@@ -20,12 +22,14 @@ class Commands:
     replaces an earlier one of its kind that is still waiting, so they cannot pile up.
     """
 
-    def __init__(self, source: Source, beamformer: Beamformer, meter: Meter, frozen: bool) -> None:
-        self.frozen = frozen
-        #: By "freeze", "track", "reset", or the number of a beam to steer. Each dict operation is one step.
+    def __init__(
+        self, source: Source, beamformer: Beamformer, meter: Meter, frozen: bool, stage: AnalogStage | None
+    ) -> None:
+        self.frozen, self._stage = frozen, stage
+        #: By "freeze", "track", "reset", "probe", or the number of a beam. Each dict operation is one step.
         self.pending: dict[str | int, Any] = {}
         #: What was done, until the outputs have marked it.
-        self.done: deque[Change] = deque()
+        self.done: deque[Any] = deque()
         self._source, self._meter = source, meter
         self._beamformer: Any = beamformer
         self._track: bool | None = None
@@ -57,16 +61,42 @@ class Commands:
             self._beamformer.reset()
             self._meter.steered([])
             self.done.append(Change("reset", at))
+        probe = orders.pop("probe", False) or 0 in orders
         if steers := {int(number): beam for number, beam in sorted(orders.items())}:
             self._steer(steers)
             self._meter.steered(list(steers))
             self.done += [Change("steer", at, number, beam._direction) for number, beam in steers.items()]
+        if stage := self._stage:
+            stage.due |= probe
+            if stage.due and not self.frozen:
+                self._probe(stage)
+
+    def _probe(self, stage: AnalogStage) -> None:
+        before, probes = self._source.array, self._meter.status.probes
+        self.done.append(Event("probing", self._meter.snapshots, 0, "the beam stopped here for a probe"))
+        self._meter.publish(probing=True)
+        try:
+            report = stage.adapt()
+        finally:
+            self._meter.publish(probing=False)
+        if report is not None:
+            self._follow(list(self._beamformer._beams), before)
+            self._meter.steered([])
+            self._meter.probed = report
+            self._meter.publish(probes=probes + 1)
 
     def _steer(self, steers: dict[int, Constraints]) -> None:
         beamformer, before = self._beamformer, self._source.array
         beams = [steers.get(number, old) for number, old in enumerate(beamformer._beams)]
         if 0 in steers:
             aiming.point_analog(self._source, beams[0]._direction)
+        if self._source.array is not before:
+            beamformer._analog = self._meter.probed = None
+        self._follow(beams, before)
+
+    def _follow(self, beams: list[Constraints], before: Array | None) -> None:
+        """Steer the beamformer, on the source's array if its analog stage has changed that."""
+        beamformer = self._beamformer
         if (array := self._source.array) is None or array is before:
             beamformer.steer(beams)
             return

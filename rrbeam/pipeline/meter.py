@@ -10,8 +10,10 @@ import numpy as np
 
 from .._checks import Complex, decibels
 from ..beamformers import Beamformer, Robust, Wideband
+from ..estimation.report import Report
 from ..sources.base import Source
 from ..sources.events import Event
+from .aiming import is_analog
 from .recent import Recent
 from .status import Beam, Losses, Status
 
@@ -39,6 +41,8 @@ class Meter:
         """`held` is power inversion's channel."""
         self._held = held
         self.snapshots = 0
+        #: What all the elements of an analog stage saw when they were last probed.
+        self.probed: Report | None = None
         self._source, self._beamformer = source, beamformer
         self._started: float | None = None
         self._ended: float | None = None
@@ -142,10 +146,13 @@ class Meter:
         """What Robust sees."""
         if not (self._robust and isinstance(self._beamformer, Robust | Wideband)):
             return
-        reports, beams = self._beamformer.reports, []
+        reports, beams = [self.probed] if self.probed else self._beamformer.reports, []
+        # A Phaser's two channels cannot tell an interferer's direction from its aliases.
+        placed = self.probed or not is_analog(self._source)
         for beam, report in zip(self._measured.beams, reports, strict=True):
             seen = {name: getattr(report, name) for name in ("signal", "misfit", "rank")}
-            seen |= {"look": report.look or beam.aim, "emitters": tuple(report.emitters)}
+            emitters = tuple(one for one in report.emitters if placed or one.wanted)
+            seen |= {"look": report.look or beam.aim, "emitters": emitters}
             beams.append(dataclasses.replace(beam, **seen))
         self._warnings = tuple(warning for report in reports for warning in report.warnings)
         self.publish(beams=tuple(beams))

@@ -55,7 +55,11 @@ def _pattern(
     elevation = beams[0].get("aim", (0, 0))[1]
     if len(beams) == 1:
         quiescent, label = beamformer._constraints._quiescent, "before adapting"
-        plot_pattern(array, quiescent, elevation=elevation, ax=ax, color=GREY, linewidth=1, label=label)
+        plain = array
+        if beamformer._analog and hasattr(array, "_elements"):  # The analog stage has adapted too.
+            plain = array._elements
+            quiescent = plain.steering(*beams[0]["aim"]) / len(plain)
+        plot_pattern(plain, quiescent, elevation=elevation, ax=ax, color=GREY, linewidth=1, label=label)
     label = "final weights" if len(beams) == 1 else names  # type: ignore[assignment]
     plot_pattern(array, weights, elevation=elevation, ax=ax, label=label, **marks).set_title("Beam pattern")
 

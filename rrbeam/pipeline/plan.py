@@ -149,8 +149,7 @@ class Plan:
                 "say where to listen, with look= (`rrbeam scan` finds the direction), steering= or "
                 "steering_from=; or null whatever is strong, with power_inversion="
             )
-        if source.live and not source.settings.get("calibrated"):
-            warn(UNCALIBRATED)
+        _check_calibrated(source)
         aiming.point_analog(source, looks[0])
         array = aiming.required(aiming.geometry(source, old), source)
         shape = {"nulls": self.nulls, "derivatives": self.derivatives}
@@ -160,20 +159,35 @@ class Plan:
         """A state is put on the source's array if the user named that, or if it is an analog stage's."""
         beamformer = self.beamformer or self._load(source)
         _check_fit("the beamformer" if self.resume is None else str(self.resume), beamformer._beams, source)
-        if self._aimed or self._shaped:
+        same = beamformer._analog and self.looks == [beamformer._constraints._direction]
+        if self._shaped or (self._aimed and not same):
             beamformer._steer_on(self._beams(source, beamformer), _own_array(source))
-        elif self.resume is not None and _own_array(source):
-            if aiming.is_analog(source):
-                aiming.point_analog(source, beamformer._constraints._direction)
-                beamformer = self._load(source)
-            beams = aiming.on_array(beamformer._beams, aiming.required(source.array, source))
-            if beams != list(beamformer._beams):
-                beamformer.steer(beams)
+            if beamformer._analog:  # What it learnt came through other analog weights.
+                beamformer._analog = None
+                beamformer.reset()
+        elif self.resume is not None or beamformer._analog:
+            beamformer = self._put_back(source, beamformer)
         if "track" in self.options:
             if isinstance(beamformer, Robust | Wideband):
                 beamformer.track = self.options["track"]
             elif self.options["track"]:
                 raise UsageError(f"track= is not for {beamformer.algorithm}; it is for robust")
+        return beamformer
+
+    def _put_back(self, source: Any, beamformer: Beamformer) -> Beamformer:
+        """Set an analog stage as it was when the beamformer learnt, and put that on the source's array."""
+        if (look := beamformer._constraints._direction) is not None:
+            _check_calibrated(source)
+        if aiming.is_analog(source):
+            if beamformer._analog:
+                source.load_weights(np.array(beamformer._analog[0]) @ [1, 1j])
+            else:
+                aiming.point_analog(source, look)
+            beamformer = self.beamformer or self._load(source)
+        if array := _own_array(source):
+            beams = aiming.on_array(beamformer._beams, array)
+            if beams != list(beamformer._beams):
+                beamformer.steer(beams)
         return beamformer
 
     def _load(self, source: Source) -> Beamformer:
@@ -188,6 +202,11 @@ def checked_span(name: str, span: Any) -> tuple[int, int]:
         raise UsageError(f"{name} must be snapshots as (start, stop), such as (96, 160), not {span!r}")
     start = check.integer(f"the start of {name}", span[0], 0)
     return start, check.integer(f"the end of {name}", span[1], start + 1)
+
+
+def _check_calibrated(source: Source) -> None:
+    if source.live and not source.settings.get("calibrated"):
+        warn(UNCALIBRATED)
 
 
 def _takes(kind: type, keyword: str) -> bool:

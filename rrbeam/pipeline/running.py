@@ -27,6 +27,7 @@ from ..sources.base import Source
 from ..textfiles.plain_json import plain
 from . import aiming, picture, summary
 from .advice import Adviser
+from .analog import AnalogStage, board_of
 from .commands import Commands
 from .history import History
 from .log import check_log, logging_to
@@ -67,6 +68,8 @@ class Pipeline:
         In place of `look`: null whatever is strong, with no direction or geometry.
     algorithm
         A name such as "smi" or "jio-rls". The default is "robust", or "smi" for power inversion.
+    adapt_analog
+        On a calibrated Phaser, adapt its eight analog weights too, by probing. See docs/phaser.md.
     subbands
         Run the algorithm in so many subbands, as `Wideband` does. The outputs stay aligned with the source.
     memory, refresh, **options
@@ -117,6 +120,7 @@ class Pipeline:
         steering_from: Span | Sequence[Span] | None = None,
         power_inversion: bool = False,
         algorithm: str | None = None,
+        adapt_analog: bool = False,
         subbands: int | None = None,
         memory: float | None = None,
         refresh: float | None = None,
@@ -150,9 +154,13 @@ class Pipeline:
         if log is not None:
             check_log(log, protected)
         check_distinct([*names, log])
+        if adapt_analog:
+            board_of(source)
+            if record or train is not None:
+                raise UsageError(f"give only one of adapt_analog= and {'record' if record else 'train'}=")
 
         #: The source, and the beamformer or None when recording.
-        self.source = source
+        self.source, self.adapt_analog = source, bool(adapt_analog)
         self.beamformer: Any = None
         if record:
             _point_for_recording(source, plan)
@@ -171,7 +179,10 @@ class Pipeline:
         self._unused, self._stop, self._ended = threading.Lock(), threading.Event(), threading.Event()
         self._feed = Paced(source, self._stop) if pace and not source.live else source
         self._meter = Meter(self._feed, self.beamformer, frozen, held)
-        self._commands = None if record else Commands(source, self.beamformer, self._meter, frozen)
+        self._stage = AnalogStage(source, self.beamformer) if adapt_analog else None
+        self._commands = (
+            None if record else Commands(source, self.beamformer, self._meter, frozen, self._stage)
+        )
         self._history = History(source, self.beamformer) if history and not record else None
         self._adviser = None if record else Adviser(source, self.beamformer)
         self._buffers: dict[int, Complex] = {}  # An output for each thread.
@@ -270,6 +281,12 @@ class Pipeline:
         elif tracking:
             raise UsageError("tracking needs the robust algorithm and the geometry")
 
+    def probe(self) -> None:
+        """With `adapt_analog`: probe again after the block in hand, or once the weights are not frozen."""
+        if self._stage is None:
+            raise UsageError("only a Phaser that runs with adapt_analog= can be probed")
+        self._queue().pending["probe"] = True
+
     def reset(self) -> None:
         """Forget what was learnt, from the next block on."""
         self._queue().pending["reset"] = True
@@ -311,6 +328,7 @@ class Pipeline:
         if not self._unused.acquire(blocking=False):
             raise UsageError("a pipeline runs once: make another, with beamformer= to go on from this one")
         self.source._interrupt(False)
+        self._first = self.source.position
         self._meter.begin()
 
     def _stream(self) -> None:
@@ -344,18 +362,17 @@ class Pipeline:
         if commands.pending and not self._analog:
             commands.obey()
         out = self._output_for(block)
-        done = 0
+        done, late = 0, getattr(self.beamformer, "latency", 0)
         while done < len(block):
-            part = slice(done, min(len(block), done + history.room) if history else len(block))
+            signal, count = self.source._signal_from(self._first + self._meter.snapshots + done, late)
+            part = slice(done, min(len(block), done + min(count, history.room if history else count)))
             start = time.perf_counter()
-            self.beamformer.process(block[part], out=out[part], adapt=not commands.frozen)
+            self.beamformer.process(block[part], out=out[part], adapt=signal and not commands.frozen)
             self._busy += time.perf_counter() - start
             if history:
                 history.add(block[part], out[part])
             done = part.stop
         self._meter.count(block, out)
-        if commands.pending and self._analog:  # The block in hand came through the old analog weights.
-            commands.obey()
         return out
 
     def _observe(self, block: Complex, output: Complex, events: list[Any]) -> None:
@@ -364,6 +381,11 @@ class Pipeline:
         self._meter.note(events)
         if self._adviser:
             self._adviser.add(block)
+        if self._stage:
+            self._stage.watch(block)
+        # Only now, since the block in hand came through the old analog weights, and the board may fail.
+        if self._analog and self._commands and self._meter.snapshots != self._limit:
+            self._commands.obey()
 
     def _output_for(self, block: Complex) -> Complex:
         out = self._buffers.get(threading.get_ident())

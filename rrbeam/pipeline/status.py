@@ -3,13 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..estimation.report import Direction
 from ..textfiles.plain_json import plain
 
 FORMAT = "rrbeam-status"
 VERSION = 1
-
-#: Azimuth and elevation, in degrees.
-Direction = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -59,6 +57,9 @@ class Status:
     frozen: bool = False
     #: Whether the looks follow their signals. None where they cannot.
     tracking: bool | None = None
+    #: With `adapt_analog`: whether the beam has stopped for a probe, and how many have been made.
+    probing: bool = False
+    probes: int = 0
     beams: tuple[Beam, ...] = ()
     #: Each channel's power, in dB of full scale.
     levels_db: tuple[float, ...] = ()

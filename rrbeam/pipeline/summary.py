@@ -39,6 +39,7 @@ def of_beams(source: Source, beamformer: Beamformer, status: Status, busy: float
         **beams[0],
         "beams": beams,
         "warnings": status.warnings,
+        **({"probes": status.probes, "analog_weights": analog[0]} if (analog := beamformer._analog) else {}),
         **({"stream": of_stream(status)} if source.live else {}),
     }
 

@@ -11,7 +11,7 @@ from ..errors import UsageError
 from ..scene_spectrum import Channel
 from .base import Source
 from .borrowed import Borrowed
-from .events import Event
+from .events import SPANS, Event
 from .filtering import TRANSITION, Filter, low_pass
 
 #: The filter is flat over the width, and has fallen by the edges of this many widths.
@@ -58,7 +58,7 @@ class Band(Borrowed):
 
     def __getattr__(self, name: str) -> Any:
         """What only a board has."""
-        if name not in ("steer", "flush", "waited", "counts"):
+        if name not in ("steer", "load_weights", "flush", "waited", "counts"):
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
         if not callable(found := getattr(self._inner, name)):
             return found
@@ -89,7 +89,7 @@ class Band(Borrowed):
     def _moved(self, event: Event) -> Event:
         event = super()._moved(event)
         start, stop = (-(-at // self._step) for at in (event.start, event.start + event.count))
-        count = stop - start if event.kind == "clipped" else -(-event.count // self._step)
+        count = stop - start if event.kind in SPANS else -(-event.count // self._step)
         return Event(event.kind, start, max(count, min(event.count, 1)), event.note)
 
     def _rewind(self) -> None:

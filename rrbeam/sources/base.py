@@ -13,7 +13,7 @@ from ..errors import UsageError
 from ..scene import Scene
 from ..scene_spectrum import Channel
 from .conditioning import Conditioner
-from .events import Event
+from .events import NOT_SIGNAL, Event
 from .filtering import Fill
 
 if TYPE_CHECKING:
@@ -23,6 +23,8 @@ BLOCK_SNAPSHOTS = 65536
 STRETCH_SAMPLES = 1 << 18
 #: The most that is held in memory to replay the start of a source that cannot rewind.
 REPLAY_SAMPLES = 1 << 23
+#: A burst is remembered for this many snapshots after its end, since a pipeline reads ahead.
+BURST_REACH = 1 << 22
 
 
 class Source:
@@ -57,6 +59,8 @@ class Source:
         #: Snapshots delivered so far.
         self.position = 0
         self._events: list[Event] = []
+        #: The last events taken whose snapshots are not signal.
+        self._bursts: list[Event] = []
         self._conditioner: Conditioner | None = None
         self._replay: Complex = np.empty((0, channels), dtype)
         self._closed = False
@@ -104,7 +108,10 @@ class Source:
         return count
 
     def stretch(self, start: int, stop: int) -> Iterator[Complex]:
-        """Blocks of snapshots `start` up to `stop`. Afterwards, reading begins at the start again."""
+        """Blocks of snapshots `start` up to `stop`, less any that are not signal.
+
+        Afterwards, reading begins at the start again.
+        """
         size = max(STRETCH_SAMPLES // self.channels, 1)
         if not self.rewindable and stop * self.channels > REPLAY_SAMPLES:
             raise UsageError(
@@ -118,12 +125,35 @@ class Source:
             if held is not None:
                 held[first : self.position] = block
             if self.position > start:
-                yield block[max(start - first, 0) :]
+                yield self.signal_in(block[max(start - first, 0) :])
         if held is None:
             self.rewind()
         else:
             self._replay = np.concatenate([held, self._replay]) if len(self._replay) else held
             self.position = 0
+
+    def signal_in(self, block: Complex) -> Complex:
+        """The `block` that was just read, without the snapshots that are marked as a calibration signal."""
+        parts, first = [], self.position - len(block)
+        while len(block):
+            signal, count = self._signal_from(first)
+            parts.append(block[: count * signal])
+            block, first = block[count:], first + count
+        return parts[0] if len(parts) == 1 else np.concatenate([block, *parts])
+
+    def _signal_from(self, first: int, after: int = 0) -> tuple[bool, int]:
+        """Whether snapshot `first` is signal, and for how many that holds. A burst lasts `after` more."""
+        count = 1 << 62
+        for event in (*self._events, *self._bursts):
+            if (
+                event.kind in NOT_SIGNAL
+                and event.count
+                and first < (stop := event.start + event.count + after)
+            ):
+                if event.start <= first:
+                    return False, stop - first
+                count = min(count, event.start - first)
+        return True, count
 
     def rewind(self) -> None:
         """Go back to the first snapshot."""
@@ -132,6 +162,7 @@ class Source:
         self._rewind()
         self.position = 0
         self._events.clear()
+        self._bursts = []
         if self._conditioner:
             self._conditioner.restart()
 
@@ -139,8 +170,13 @@ class Source:
         """Overflows, drops, gaps and clipping in what was read since the last call."""
         events = self._events
         # Filters and removing DC read ahead of what has been delivered.
+        taken = [event for event in events if event.start < self.position]
+        if bursts := [event for event in taken if event.kind in NOT_SIGNAL]:
+            self._bursts = [
+                e for e in self._bursts if e.start + e.count > self.position - BURST_REACH
+            ] + bursts
         self._events = [event for event in events if event.start >= self.position]
-        return [event for event in events if event.start < self.position]
+        return taken
 
     def close(self) -> None:
         if not self._closed:

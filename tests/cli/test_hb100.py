@@ -13,7 +13,7 @@ QUICK = ["--look=-10", "--tone", "--snapshots=8192", "--buffer-size=8192"]
 
 def start(start_board, power_db, **options):
     tone = rb.Emitter(-10, power_db, waveform="tone", frequency=0.1)
-    return start_board("phaser", hb100=HB100, scene=rb.Scene(rb.Array.ula(8), tone), **options)
+    return start_board("phaser", hb100=HB100, ideal=True, scene=rb.Scene(rb.Array.ula(8), tone), **options)
 
 
 def test_calibrate_finds_a_strong_source_past_a_spur(start_board, rrbeam, tmp_path):

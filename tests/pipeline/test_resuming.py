@@ -87,3 +87,10 @@ def test_a_steer_turns_both_stages_of_a_phaser(phaser):
     assert max(before.levels_db) < min(after.levels_db) - 10 and after.losses.gaps == 1
     assert after.beams[0].level_db == pytest.approx(direct.beams[0].level_db, abs=0.5)
     assert after.beams[0].look[0] == pytest.approx(25, abs=1)
+
+
+def test_a_resumed_look_on_an_uncalibrated_board_warns(start_board, tmp_path):
+    array = rb.Array.ula(2)
+    rb.Robust(rb.Constraints.toward(array, 10), array=array).save(tmp_path / "state")
+    with rb.open(start_board("pluto").uri) as source, pytest.warns(rb.RrbeamWarning, match="not calibrated"):
+        rb.Pipeline(source, resume=tmp_path / "state")

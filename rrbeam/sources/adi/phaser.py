@@ -5,12 +5,13 @@ drives the parts that the class is built from.
 """
 
 import dataclasses
+import time
 from typing import Any
 
 import numpy as np
 
-from ..._checks import Complex
-from ...errors import BoardError, UsageError
+from ..._checks import Complex, Real
+from ...errors import BoardError, UsageError, warn
 from . import library, link
 from .ad936x import Ad9361, Pluto
 from .board import Board, Leftover, check_range, differs
@@ -18,10 +19,12 @@ from .board import Board, Leftover, check_range, differs
 INTERMEDIATE_FREQUENCY = 2.2e9
 #: That of the HB100 source in the kit.
 DEFAULT_FREQUENCY = 10.525e9
-#: Where the VCO can put the LO: from 10.5 to about 13 GHz. The board does not report whether its PLL locks.
+#: Where the VCO can put the LO: from 10.5 to about 13 GHz.
 FREQUENCIES = (8.3e9, 10.8e9)
 #: The PLL sees the LO divided by this.
 LO_DIVIDER = 4
+#: The setting of its MUXOUT pin that shows its lock, and how long that may take.
+LOCK_DETECT, LOCK_SECONDS = 6, 0.05
 GAIN_STEPS, PHASE_STEPS = 127, 128
 
 _WIRING = (["BEAM0", "BEAM1"], [[1], [2]], [list(range(1, 9))], {1: [7, 8, 5, 6], 2: [3, 4, 1, 2]})
@@ -99,6 +102,11 @@ class Phaser(Board):
         self._set_pins(_RECEIVE_PINS)
         self.pll.ramp_mode = "disabled"
         self.set_carrier(carrier)
+        if self._unlocked():
+            warn(
+                f"the PLL of {self.uri} reports no lock at {carrier / 1e9:g} GHz, so it may hear another "
+                "frequency: try a --frequency nearer to 10.5 GHz, and check the board's supply"
+            )
         for chip in self.beamformers.devices.values():
             for name, value in _RECEIVE_ONLY.items():
                 setattr(chip, name, value)
@@ -122,17 +130,15 @@ class Phaser(Board):
         self.radio.release()
         self.device = None
 
-    def load(self, multipliers: Complex) -> Complex:
-        """Set what each element is multiplied by, at most 1 in size. Returns what the steps allow."""
-        gains = np.rint(GAIN_STEPS * abs(multipliers)).astype(int)
-        phases = np.rint(np.angle(multipliers) / (2 * np.pi) * PHASE_STEPS) % PHASE_STEPS * 360 / PHASE_STEPS
+    def load(self, multipliers: Complex) -> None:
+        """Set what each element is multiplied by, at most 1 in size."""
+        gains, phases = _steps(multipliers)
         with link.talking(self.uri, "loading the analog weights"):
             for element, gain, phase in zip(self.beamformers.elements.values(), gains, phases, strict=True):
                 element.rx_gain = int(gain)
                 element.rx_attenuator = not gain
                 element.rx_phase = float(phase)
             self.beamformers.latch_rx_settings()
-        return gains / GAIN_STEPS * np.exp(1j * np.radians(phases))
 
     def set_carrier(self, carrier: float) -> None:
         if differs(self.carrier(), carrier):
@@ -141,6 +147,19 @@ class Phaser(Board):
 
     def carrier(self) -> float:
         return float(LO_DIVIDER * self.pll.frequency - self.device.rx_lo)
+
+    def _unlocked(self) -> bool:
+        """Whether the PLL says so. Its pin is put back for radar programs, which time their ramps by it."""
+        pin = self.context.find_device("one-bit-adc-dac").find_channel("voltage0", False)
+        choice = self.context.find_device(self.adc_name).debug_attrs.get("adi,muxout-select")
+        if pin is None or choice is None:
+            return False
+        usual, choice.value, self.pll.enable = choice.value, str(LOCK_DETECT), 0
+        if low := not int(pin.attrs["raw"].value):
+            time.sleep(LOCK_SECONDS)
+            low = not int(pin.attrs["raw"].value)
+        choice.value, self.pll.enable = usual, 0
+        return low
 
     def _pins(self) -> dict[str, Any]:
         """pyadi-iio keeps these on its class, where two connections would share them."""
@@ -159,3 +178,15 @@ class Phaser(Board):
         pins = self._pins()
         for label, level in levels.items():
             pins[label].value = str(level)
+
+
+def stepped(multipliers: Complex) -> Complex:
+    """The nearest that the steps allow, with the largest at full gain."""
+    gains, phases = _steps(multipliers / abs(multipliers).max())
+    return np.asarray(gains / GAIN_STEPS * np.exp(1j * np.radians(phases)), complex)
+
+
+def _steps(multipliers: Complex) -> tuple[Real, Real]:
+    """Gain codes, and phases in degrees."""
+    states = np.rint(np.angle(multipliers) / (2 * np.pi) * PHASE_STEPS) % PHASE_STEPS
+    return np.rint(GAIN_STEPS * abs(multipliers)), states * 360 / PHASE_STEPS

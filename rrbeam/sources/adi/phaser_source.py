@@ -1,7 +1,8 @@
 """The Phaser as a source: an analog beam, and two digital channels to adapt."""
 
+import contextlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,21 @@ from ...array import Array
 from ...calibration import Calibration
 from ...calibration.measuring import UnusableReference
 from ...calibration.phaser import HB100_KEY, HB100_RANGE, SUBARRAYS
-from ...errors import UsageError
-from . import hb100, link
+from ...errors import BoardError, UsageError, warn
+from ...estimation.probing import Prober
+from . import hb100, link, probe
 from .board import Board
-from .phaser import Phaser
+from .phaser import Phaser, stepped
 from .source import BoardSource
 
 ELEMENTS = 8
 SPACING_METRES = 0.014
 #: A tone is put this share of the sample rate above the centre, where it would be removed as DC.
 TONE_OFFSET = 0.1
+#: A setting is probed in this many blocks. They are short, since two stale ones come before them.
+PROBE_BLOCKS = 4
+#: Where a 12-bit sample clips.
+FULL_SCALE = 2047 / 2048
 
 #: Windows are cut from ten points, so that the end elements are not wasted.
 TAPERS = {
@@ -56,6 +62,8 @@ class Subarrays(Array):
 class PhaserSource(BoardSource):
     """`elements` is the line of eight, from element 1 toward +y. `array` is the two subarrays."""
 
+    #: What is measured of each setting.
+    PROBE_SNAPSHOTS = 3200
     _board: Phaser
 
     def __init__(self, board: Phaser) -> None:
@@ -68,6 +76,7 @@ class PhaserSource(BoardSource):
         super().__init__(board, board.configure())
         self.elements = Array.ula(ELEMENTS, SPACING_METRES, carrier=self.frequency)
         self._corrections: Complex = np.ones(ELEMENTS, complex)
+        self._elements_calibrated = False
         self._apply(weights, None if self._fixed else 0.0)
 
     def steer(self, azimuth: float) -> None:
@@ -86,6 +95,38 @@ class PhaserSource(BoardSource):
     def load_weights(self, weights: ArrayLike) -> None:
         """Load eight weights w for `elements`. The two channels then add up to a multiple of wᴴr."""
         self._apply(_weights("weights", weights), None)
+
+    @contextlib.contextmanager
+    def probing(self) -> Iterator[Prober]:
+        """Interrupt the stream to try analog settings. The weights that it had come back afterwards.
+
+        The Prober's `covariance()` is that of all eight elements, and its `adapt` finds weights for them.
+        """
+        self._need_both_channels("probed")
+        self.flush()
+        gains, clipped = self._conditioner.gains if self._conditioner else None, False
+
+        def measure(weights: Complex) -> tuple[Complex, Complex]:
+            nonlocal clipped
+            if self._interrupted:
+                raise InterruptedError
+            self._board.load(loaded := stepped(weights.conj() * self._corrections))
+            samples = probe.capture(self._board, self.PROBE_SNAPSHOTS // PROBE_BLOCKS, PROBE_BLOCKS)
+            clipped |= bool(abs(samples.view(np.float32)).max() >= FULL_SCALE)
+            covariance = np.cov(samples.T * (1 if gains is None else gains[:, None]))
+            if not covariance.diagonal().all():
+                raise BoardError(f"a channel of {self.name} is silent: raise --gain, and run rrbeam doctor")
+            return (loaded / self._corrections).conj(), covariance
+
+        try:
+            yield Prober(self.elements, SUBARRAYS.tolist(), measure)
+        finally:
+            try:
+                self._board.load(self._loaded)
+            except BoardError:  # The board may still answer a new connection.
+                self._mend()
+        if clipped:
+            warn(f"{self.name} clipped while it was probed, which spoils the result: lower the gain")
 
     def find_reference(self) -> bool:
         """Sweep for the kit's HB100 and tune beside it, then lower the gain if it could clip.
@@ -111,8 +152,7 @@ class PhaserSource(BoardSource):
 
     def _apply(self, weights: Complex | Real, azimuth: float | None) -> None:
         self.flush()
-        wanted = weights.conj() * self._corrections
-        loaded = self._board.load(wanted / abs(wanted).max())
+        self._board.load(loaded := stepped(weights.conj() * self._corrections))
         self._weights, self._azimuth = weights, azimuth
         self.settings["analog_azimuth"] = azimuth
         self.settings["analog_weights"] = [[w.real, w.imag] for w in loaded.conj().round(6).tolist()]
@@ -139,18 +179,21 @@ class PhaserSource(BoardSource):
                 self._tune_beside(tone)
         super()._use_calibration(Calibration(calibration.corrections, settings=calibration.settings))
         if calibration.elements is not None:
-            self._corrections = calibration.elements
+            self._corrections, self._elements_calibrated = calibration.elements, True
             self._apply(self._weights, self._azimuth)
+
+    def _need_both_channels(self, doing: str) -> None:
+        if "pick" in self.settings or "swap_iq" in self.settings:
+            raise UsageError(
+                f"the Phaser is {doing} with both channels as they come: leave out pick and swap_iq"
+            )
 
     def _compare_elements(self, observe: Callable[[], Complex]) -> Complex:
         """Each element's response, from pairs with one element on in each subarray.
 
         The two are sampled together, so the reference's own phase and level cancel.
         """
-        if "pick" in self.settings or "swap_iq" in self.settings:
-            raise UsageError(
-                "the Phaser is calibrated with both channels as they come: leave out pick and swap_iq"
-            )
+        self._need_both_channels("calibrated")
         upper, lower = SUBARRAYS
         response = np.ones(ELEMENTS, complex)
         before = self._weights, self._azimuth

@@ -51,10 +51,10 @@ def listen(board: Board, sample_rate: float) -> Heard:
     return Heard([_scaled(reader, counts) for counts in kept], rate, overflowed, reader.path)
 
 
-def capture(board: Board, snapshots: int) -> Complex:
-    """Fresh samples with no loss among them, even at a rate that the link cannot keep up."""
+def capture(board: Board, snapshots: int, blocks: int = 1) -> Complex:
+    """Fresh blocks, each with no loss in it, even at a rate that the link cannot keep up."""
     with _streaming(board, snapshots) as reader:
-        samples = _scaled(reader, reader.read())
+        samples = np.concatenate([_scaled(reader, reader.read()) for _ in range(blocks)])
     return samples.conj() if board.mirrored else samples
 
 

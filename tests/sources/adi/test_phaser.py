@@ -14,7 +14,7 @@ ELEMENTS = rb.Array.ula(8, 0.014, carrier=10.525e9)
 
 @pytest.fixture
 def rig(start_board):
-    return start_board("phaser")
+    return start_board("phaser", ideal=True)
 
 
 def open_phaser(rig, **options):
@@ -165,3 +165,10 @@ def test_pins_without_labels(start_board, monkeypatch):
     rig.board.contexts[0].find("one-bit-adc-dac").set("OUTPUT voltage7", "raw", 1)
     assert calibrate(rig).quality["margin_db"] > 20
     assert not rig.board.transmitting()
+
+
+def test_a_pll_that_does_not_lock_is_reported(rig):
+    rig.board.locks = False
+    with pytest.warns(rb.RrbeamWarning, match="reports no lock at 10.525 GHz"):
+        open_phaser(rig).close()
+    assert rig.board.contexts[0].find("adf4159").number("DEBUG", "adi,muxout-select") == 15
