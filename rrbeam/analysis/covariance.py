@@ -13,14 +13,19 @@ from ..errors import FormatError, UsageError
 
 def sample_covariance(blocks: Iterable[Complex]) -> tuple[Complex, int]:
     """The mean of rrᴴ over the finite snapshots of (N, M) blocks, and their number."""
-    total, count = np.zeros((1, 1), complex), 0
+    return moments(blocks)[1:]
+
+
+def moments(blocks: Iterable[Complex]) -> tuple[Complex, Complex, int]:
+    """The mean of r, and then the same."""
+    mean, total, count = np.zeros(1, complex), np.zeros((1, 1), complex), 0
     for block in blocks:
         x = np.asarray(block[np.isfinite(block).all(axis=1)], complex)
         with np.errstate(over="ignore", invalid="ignore"):
-            total, count = total + x.T @ x.conj(), count + len(x)
+            mean, total, count = mean + x.sum(axis=0), total + x.T @ x.conj(), count + len(x)
     if not total.any() or not np.isfinite(total).all():
         raise FormatError("those snapshots hold only silence, NaN or overflow: choose others")
-    return np.asarray(total / count, complex), count
+    return np.asarray(mean / count, complex), np.asarray(total / count, complex), count
 
 
 def subband_covariances(

@@ -9,8 +9,9 @@ import typer
 from .. import _checks as check
 from .._checks import Complex, decibels
 from ..analysis import spectra
-from ..analysis.covariance import sample_covariance, subband_covariances
+from ..analysis.covariance import moments, subband_covariances
 from ..analysis.figure import check_picture, save_figure
+from ..array import Array
 from ..calibration.validity import UNCALIBRATED
 from ..errors import UsageError, warn
 from ..estimation.probing import WORTH
@@ -24,6 +25,8 @@ from ._source import Duration, SourceOptions, SpanFlag, geometry, parse_span
 #: What is read from a board, or from a scene that never ends, unless the user says otherwise.
 ENDLESS_SNAPSHOTS = 65536
 GRID_STEP = 0.25
+#: A constant that is less than this far over the noise is taken for the receiver's own DC offset.
+WEAK_DC_DB = 6
 
 
 def command(
@@ -63,7 +66,8 @@ def command(
             with probed.probing() as prober:
                 R, snapshots = prober.covariance(), prober.settings * probed.PROBE_SNAPSHOTS
         else:
-            R, snapshots = sample_covariance(blocks)
+            mean, R, snapshots = moments(blocks)
+            R = _judge_dc(R, mean, array, snapshots) if emitters is None else R
 
     report = spectra.survey(R, array, WORTH if probed else snapshots, emitters)
     found = report.emitters
@@ -107,6 +111,21 @@ def command(
     for one in found:
         if one.aliases:
             print(aliases(vars(one)))
+
+
+def _judge_dc(R: Complex, mean: Complex, array: Array, snapshots: int) -> Complex:
+    """R, less its constant part if that alone would be listed as a weak emitter."""
+    varying = R - (1 - 1e-6) * np.outer(mean, mean.conj())
+    whole, rest = (spectra.survey(one, array, snapshots, None) for one in (R, varying))
+    if len(whole.emitters) <= len(rest.emitters):
+        return R
+    others = [other.azimuth for other in rest.emitters]
+    constant = max(whole.emitters, key=lambda one: min((abs(one.azimuth - x) for x in others), default=0))
+    if constant.snr_db < WEAK_DC_DB:
+        warn(f"a weak DC offset is left out: if it is a carrier, --emitters {whole.rank} lists it")
+        return varying
+    warn(f"the emitter at {constant.azimuth:z.1f}° is a constant: if it is a DC offset, add --remove-dc")
+    return R
 
 
 def _can_probe(source: Any, plain: bool) -> Any:

@@ -34,3 +34,14 @@ def test_names_faulty_channels_and_aliases(rrbeam, tmp_path):
     result = rrbeam("scan", path, "--array", "ula:6", "--json").json
     assert list(result["channels"]) == ["4"]
     assert result["emitters"][0]["aliases"] == [pytest.approx([160, 0], abs=0.1)]
+
+
+@pytest.mark.parametrize(
+    ("level", "azimuths", "advice"), [(1, [20], "--emitters 2"), (9, [0, 20], "--remove-dc")]
+)
+def test_a_dc_offset(rrbeam, tmp_path, level, azimuths, advice):
+    x = rb.open(rb.Scene(rb.Array.ula(5), rb.Emitter(20, 25), snapshots=2000)).read()
+    np.save(tmp_path / "x.npy", x + level)
+    ended = rrbeam("scan", tmp_path / "x.npy", "--array=ula:5:0.5", "--json")
+    assert [one["azimuth"] for one in ended.json["emitters"]] == pytest.approx(azimuths, abs=0.5)
+    assert advice in ended.err
