@@ -5,9 +5,11 @@ from numpy.typing import ArrayLike
 
 from . import _checks as check
 from ._checks import MAX_ELEMENTS, Complex, Real
-from .errors import UsageError
+from .errors import UsageError, warn
 
 SPEED_OF_LIGHT = 299_792_458.0
+#: Neighbours that are closer or further apart than this many wavelengths suggest a wrong unit.
+USUAL_SPACING = (0.08, 5.0)
 
 
 class Array:
@@ -32,6 +34,7 @@ class Array:
         self._positions[:, : given.shape[1]] = given - given[0]
         if carrier is not None:
             self._positions *= check.positive("carrier", carrier) / SPEED_OF_LIGHT
+            check_spacing(self)
         self._positions.flags.writeable = False
 
     @staticmethod
@@ -83,3 +86,15 @@ class Array:
             raise UsageError(f"azimuth {az.shape} and elevation {el.shape} must have one shape") from None
         toward = np.stack([np.cos(el) * np.cos(az), np.cos(el) * np.sin(az), np.sin(el)])
         return np.tensordot(self._positions, toward, 1)
+
+
+def check_spacing(array: Array) -> None:
+    """Warn if the usual distance from an element to its nearest neighbour is absurd."""
+    with np.errstate(all="ignore"):
+        distances = np.linalg.norm(array.positions[:64, None] - array.positions, axis=2)
+    nearest = np.median(np.where(distances > 0, distances, np.inf).min(axis=1))
+    if distances.any() and not USUAL_SPACING[0] <= nearest <= USUAL_SPACING[1]:
+        warn(
+            f"the elements are {nearest:.3g} wavelengths apart, where about 0.5 is usual: lengths are in "
+            "wavelengths unless they have a unit, as in ula:4:62.5mm, and the carrier is in Hz"
+        )

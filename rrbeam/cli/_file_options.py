@@ -22,7 +22,11 @@ class FileOptions:
         str | None, _option("ORDER", "time-first or channels-first, where an array's shape leaves doubt.")
     ] = None
     variable: Annotated[
-        str | None, _option("NAME", "The samples in a MATLAB or .npz file; A,B,C for one a channel.")
+        str | None,
+        _option("NAME", "The samples in a MATLAB, HDF5 or .npz file; A,B,C for one a channel; I,Q."),
+    ] = None
+    iq: Annotated[
+        str | None, _option("ORDER", "Real columns: pairs (I0 Q0 I1 Q1) or halves (I0 I1 Q0 Q1).")
     ] = None
 
     def keywords(self) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from .. import _checks as check
 from .. import schemes
-from ..array import Array
-from ..errors import UsageError
+from ..array import Array, check_spacing
+from ..errors import UsageError, warn
 from ..scene import Scene
 from .band import Band
 from .base import Source
@@ -16,6 +16,9 @@ from .synthetic import SceneSource
 
 if TYPE_CHECKING:
     from ..calibration import Calibration
+
+#: Below these, a value was probably meant in kHz, MHz or GHz.
+LEAST_HERTZ = {"sample_rate": 1e3, "frequency": 1e5}
 
 
 def open(
@@ -48,6 +51,8 @@ def open(
         source = Borrowed(source)
     opened = _open_raw(source, board, {"sample_rate": sample_rate, "frequency": frequency}, options)
     try:
+        if opened.array is not None and array is None and opened.paths and not isinstance(source, Source):
+            check_spacing(opened.array)
         _condition(opened, pick, swap_iq, remove_dc)
         if array is not None:
             use_array(opened, array)
@@ -70,6 +75,7 @@ def use_array(source: Source, array: Array) -> None:
             f"array has {len(array)} elements but {source.name} has {source.channels} channels: "
             "correct the array, or choose channels with pick"
         )
+    check_spacing(array)
     source.array, source._array_given = array, True
 
 
@@ -99,6 +105,11 @@ def _open_raw(source: Any, board: str | None, tuning: dict[str, Any], options: d
     for name in tuning:
         if (value := getattr(opened, name)) is not None:
             opened.settings[name] = value
+            if value < LEAST_HERTZ[name] and (tuning[name] or not isinstance(source, Scene | Source)):
+                warn(
+                    f"{opened.name} has a {name.replace('_', ' ')} of {value:g} Hz. If kHz, MHz or GHz was "
+                    f"meant, give --{name.replace('_', '-')} with its unit, as in 30.72MHz or 2.4GHz"
+                )
     return opened
 
 

@@ -14,9 +14,11 @@ _SPACE_BEFORE_UNIT = re.compile(r"(?<=[a-zA-Z]) (?=[(\[][^\d+-])")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _UNIT = re.compile(r"[(\[]?([cm]?m|in|λ|wavelengths?|[muµn]?[sv]|deg|°|rad|db\w{0,2}|counts?|-)[)\]]?")
 _COUNTER_WORD = re.compile(
-    r"n[or]?|num(ber)?|idx?|index|row|element|ant(enna)?|ch(annel)?|samples?|snapshot"
+    r"n[or]?|num(ber)?|idx?|index|row|element|ant(enna)?|ch(annel)?|samples?|snapshot|frame"
     r"|t|time(stamp)?|[mun]?s|sec(onds)?"
 )
+_MISSING = re.compile(r"n/?a|n\.a\.|null|none|tbd|missing|unknown|\?+", re.IGNORECASE)
+_SUMMARY = re.compile(r"((sub|grand) ?)?(totals?|sum(me)?|gesamt|mean|average|avg)\W*", re.IGNORECASE)
 
 
 def is_comment(line: str) -> bool:
@@ -63,6 +65,15 @@ def is_unit(cell: str) -> bool:
     return bool(_UNIT.fullmatch(cell.lower()))
 
 
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell))
+
+
+def is_summary(cell: str) -> bool:
+    """What a spreadsheet calls a row that is made from the others."""
+    return bool(_SUMMARY.fullmatch(cell))
+
+
 def is_near_number(cell: str) -> bool:
     """Such as 14mm, (0.5) or 1.2.3, but not a date or a time."""
     return bool(re.match(r"[(\[$]?[+-]?[.,]?\d", cell)) and not re.search(r"\d[:/]\d|^\d{4}-\d", cell)
@@ -70,6 +81,8 @@ def is_near_number(cell: str) -> bool:
 
 def is_damaged_row(cells: list[str]) -> bool:
     """Tells "O.5 1", "n/a,2" and "1,2,x" from titles such as "Array 2"."""
+    if cells and all(is_missing(cell) or parse_number(cell) is not None for cell in cells):
+        return any(map(is_missing, cells)) or any(re.search(r"\d", cell) for cell in cells)
     words = [cell for cell in cells if cell and parse_number(cell) is None]
     numbers = sum(map(bool, cells)) - len(words) if any(re.search(r"\d", cell) for cell in cells) else 0
     if numbers > len(words):

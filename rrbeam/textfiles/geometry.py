@@ -63,7 +63,7 @@ def wavelengths_in(unit: str, carrier: float | None, where: str) -> float:
 
 
 def _from_file(name: str, carrier: float | None) -> Array:
-    values, header, titles = load_small_array(name, 8 * MAX_ELEMENTS)
+    values, header, titles = load_small_array(name, 8 * MAX_ELEMENTS, ("y", "x,y", "x,y,z"))
     if values.dtype.kind == "c":
         raise FormatError(f"{name} holds complex numbers, but positions are real: is it a steering vector?")
     unit = _unit_in_titles(titles)

@@ -2,22 +2,27 @@
 
 import math
 import os
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import FormatError
+from ..errors import FormatError, warn
 from .cells import is_counter
 from .npy_header import MAGIC, read_header
 from .table import Table
-from .text import PathLike
+from .text import PathLike, quote
 
 
-def load_small_array(path: PathLike, most: int) -> tuple[NDArray[Any], list[str] | None, list[str]]:
+def load_small_array(
+    path: PathLike, most: int, columns: Sequence[str]
+) -> tuple[NDArray[Any], list[str] | None, list[str]]:
     """Up to `most` finite numbers as a 2-D array, with its header and title lines.
 
-    A first column that is headed as a row number is left out.
+    A first column that numbers the rows is left out. `columns` has the header that a file would have with
+    one column, with two and so on, for the question that is asked when that column could be either.
     """
     header, titles = None, []
     if _is_npy(path):
@@ -25,11 +30,38 @@ def load_small_array(path: PathLike, most: int) -> tuple[NDArray[Any], list[str]
     else:
         with Table(path) as table:
             values, header, titles = table.read(most), table.header, table.titles
-        if header and len(header) > 1 and is_counter(header[0]):
-            values, header = values[:, 1:], header[1:]
+        for title in titles:
+            if re.fullmatch(r"[^\W\d][\w ()]*[:=]\s*[-+.]?\d[\w.,+ -]*", title.rstrip(",;")[:200]):
+                warn(f"{table.name}: {quote(title)} is taken for a title, and sets nothing; start it with #")
+        if values.shape[1] > 1 and _is_numbered(table.name, values, header, columns):
+            values, header = values[:, 1:], header and header[1:]
     if not np.isfinite(values).all():
         raise FormatError(f"{os.fspath(path)} holds NaN or infinity: give a number for every element")
     return values, header, titles
+
+
+def _is_numbered(name: str, values: NDArray[Any], header: list[str] | None, columns: Sequence[str]) -> bool:
+    first, (rows, width) = values[:, 0].real, values.shape
+    counts = any(np.array_equal(np.sort(first), np.arange(rows) + base) for base in (0, 1))
+    if header and is_counter(header[0]):
+        if counts and (np.diff(first) < 0).any():
+            warn(f"{name} is not in the order of its numbers: the rows are taken as the channels, in turn")
+        return True
+    # If the rest never changes, the first column is all that tells the rows apart.
+    if (
+        header
+        or not counts
+        or values[:, 0].imag.any()
+        or rows < 3 - first[0]
+        or (values == values[0])[:, 1:].all()
+    ):
+        return False
+    if width > len(columns) or values.dtype.kind == "c":
+        return True
+    raise FormatError(
+        f"{name}: the first column may number the elements, or the columns may be {columns[width - 1]}: "
+        f"add the header line n,{columns[width - 2]} or {columns[width - 1]}, split like the rows"
+    )
 
 
 def _is_npy(path: PathLike) -> bool:

@@ -4,18 +4,20 @@ import collections
 import itertools
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import FormatError, warn
-from .cells import is_comment, is_damaged_row, is_near_number, is_unit, label, split
+from .cells import is_comment, is_damaged_row, is_missing, is_near_number, is_summary, is_unit, label, split
 from .numbers import may_be_thousands, parse_number
 from .text import LOOKALIKES, PathLike, open_text, quote
 
 MAX_LINE = 1 << 23
+#: The different texts that are told apart in one column.
+MAX_WORDS = 4096
 #: The layout is worked out from the first lines, up to whichever of these comes first.
 HEAD_LINES = 200
 HEAD_CHARACTERS = 1 << 18
@@ -29,14 +31,15 @@ class Table:
     """Finds the separator, the titles and the header, then yields rows of numbers.
 
     `header` names the columns of numbers (or is None), and `titles` holds the lines above them.
-    Columns of text are left out. With `samples`, "1,2" is two columns rather than a question, and a
-    last line that is cut off gives a warning rather than an error.
+    Columns of text are left out. `samples` is the open file of a recording: then "1,2" is two columns
+    rather than a question, a last line that is cut off gives a warning rather than an error, and each
+    row ends with a number for each of its cells of text, which is that text's place in `words`.
     """
 
-    def __init__(self, path: PathLike, *, samples: bool = False) -> None:
+    def __init__(self, path: PathLike, *, samples: Any = None) -> None:
         self.name = os.fspath(path)
-        self._samples = samples
-        self._file = open_text(path)
+        self._samples = samples is not None
+        self._file = open_text(path, samples)
         try:
             self._read_head()
         except BaseException:
@@ -54,13 +57,18 @@ class Table:
             if is_comment(line):
                 continue
             try:
-                yield self._parse(number, line)
+                if row := self._parse(number, line):
+                    yield row
             except FormatError:
                 if line == self._header_line:  # Joined files repeat their header.
                     continue
                 if not (self._samples and number == self._unfinished):
                     raise
                 warn(f"{self.name} is cut off in line {number}, which is left out")
+
+    def row_names(self, rows: int) -> list[str] | None:
+        """The text beside each of the `rows` that were read, if no two are the same."""
+        return next(([*words][-rows:] for words in self.words if len(words) >= rows), None)
 
     def read(self, most: int) -> NDArray[Any]:
         """All rows as a real or complex array, of at most `most` numbers."""
@@ -104,7 +112,11 @@ class Table:
         self._columns = [index for index, numeric in enumerate(shape) if numeric]
         self.width = len(self._columns)
         first = next(index for index, (number, _) in enumerate(head) if shapes.get(number) == shape)
-        self._check_text_columns(head[first])
+        after = min(len(split(head[first][1], self._separator)), self._cells + 4)
+        self._texts = [index for index in range(after) if index >= self._cells or not shape[index]]
+        self.words: list[dict[str, int]] = [{} for _ in self._texts if self._samples]
+        self._check_text_columns(head[first], shapes.values())
+        self.ends_in_comma = head[first][1].endswith(",")
         first = self._read_titles(head, first)
         self._check_decimal_marks([line for line in head[first:] if line[0] in shapes])
         self._body = itertools.chain(head[first:], lines)
@@ -154,7 +166,9 @@ class Table:
         """Take the header from the lines above `first`. Returns where the rows start."""
         self.header: list[str] | None = None
         self._header_line = ""
+        self.text_header = [""] * len(self.words)
         units = [""] * self._cells
+        doubtful = first  # A title, unless there is a header above it.
         for index in reversed(range(first)):
             line = head[index][1]
             comment = is_comment(line)
@@ -163,24 +177,41 @@ class Table:
                 "",
                 *map(str, range(self._cells - 1)),
             ]  # pandas, with its index.
-            if not comment and not counted and is_damaged_row(cells):
+            # Beside a name, only the cells where the other rows have numbers count.
+            own = [cells[k] for k in self._columns] if len(cells) == self._cells else cells
+            if not comment and not counted and (is_damaged_row(cells) or is_damaged_row(own)):
                 first = index  # It is never taken for a title: `rows` says what is wrong with it.
+            elif index and not comment and self._is_incomplete(line, cells):
+                doubtful = index
             elif len(cells) == self._cells or (self._separator and len(cells) > self._cells):
                 if comment and line.startswith(";"):
                     continue
                 self.header = [f"{cells[column]} {units[column]}".strip() for column in self._columns]
-                self._header_line = line
+                self._header_line, self.text_header = line, self._words_in(cells)
                 if not all(is_unit(cell) or not cell for cell in cells):
+                    first = min(first, doubtful)
                     break
                 units = [f"({cell.strip('()[]')})" if cell.strip("-") else "" for cell in cells]
         self.titles = [line for _, line in head[:first]]
         return first
 
-    def _check_text_columns(self, line: Line) -> None:
+    def _is_incomplete(self, line: str, cells: list[str]) -> bool:
+        """Whether a line is split like the rows, and has only some of their numbers or only their name."""
+        if not self._separator or self._separator not in line:
+            return False
+        return any(self._shape(line)) or len(cells) <= self._columns[0]
+
+    def _check_text_columns(self, line: Line, shapes: Iterable[tuple[bool, ...]]) -> None:
         """Names and dates may stand beside the numbers; a unit, or what only nearly is a number, may not."""
+        columns, sometimes = (
+            set(self._columns),
+            {k for shape in shapes for k, each in enumerate(shape) if each},
+        )
         for column, cell in enumerate(split(line[1], self._separator)):
-            if column not in self._columns and (
-                is_near_number(cell) or (column - 1 in self._columns and is_unit(cell) and cell != "-")
+            if column not in columns and (
+                is_near_number(cell)
+                or (column - 1 in columns and is_unit(cell) and cell != "-")
+                or (column in sometimes and is_missing(cell))
             ):
                 raise self._not_a_number(line[0], cell)
 
@@ -206,16 +237,26 @@ class Table:
             plain: list[float | complex] = list(map(float, line.rstrip(",; ").split(self._separator)))
         except ValueError:
             plain = []
-        if len(plain) == self._cells == self.width:
+        if len(plain) == self._cells == self.width and not self.words:
             return plain
         cells = split(line, self._separator)
+        if cells and is_summary(next(filter(None, cells), "")):
+            warn(f"{self.name}, line {number}: {quote(line)} is a summary of the other rows, and is left out")
+            return []
+        texts = self._words_in(cells)
         if self._separator and not any(map(is_near_number, cells[self._cells :])):
             del cells[self._cells :]
         if len(cells) != self._cells:
             raise self._error(
                 number, f"{len(cells)} values where other rows have {self._cells}: {quote(line)}"
             )
-        return [self._number(number, cells[column]) for column in self._columns]
+        row = [self._number(number, cells[column]) for column in self._columns]
+        for words, cell in zip(self.words, texts, strict=True):
+            row.append(words.setdefault(cell, len(words)) if len(words) < MAX_WORDS else MAX_WORDS)
+        return row
+
+    def _words_in(self, cells: list[str]) -> list[str]:
+        return ["".join(cells[column : column + 1]) for column in self._texts[: len(self.words)]]
 
     def _number(self, number: int, cell: str) -> float | complex:
         if (value := parse_number(cell)) is None:

@@ -3,7 +3,7 @@
 import codecs
 import io
 import os
-from typing import TextIO
+from typing import Any, TextIO
 
 from .._files import PathLike
 from ..errors import FormatError
@@ -24,9 +24,12 @@ _MARKS = (
 LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f\u2009", "--   ", "\ufeff\u200b\x1a")
 
 
-def open_text(path: PathLike) -> TextIO:
-    """A UTF-8, UTF-16 or UTF-32 file, with or without a byte-order mark, with \\n for every line end."""
-    file = open(path, "rb")  # noqa: SIM115
+def open_text(path: PathLike, opened: Any = None) -> TextIO:
+    """A UTF-8, UTF-16 or UTF-32 file, with or without a byte-order mark, with \\n for every line end.
+
+    `opened` is that file, unbuffered, if it is open already.
+    """
+    file = open(path, "rb") if opened is None else io.BufferedReader(opened)  # noqa: SIM115
     head = file.peek(1024)[:1024]
     encoding = _encoding(head)
     if "\0" in head.decode(encoding, "ignore"):

@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from ..errors import FormatError
+from ..errors import FormatError, warn
 from .numbers import may_be_thousands, parse_number
 from .text import LOOKALIKES, UNDECODED, PathLike, quote, read_text
 
@@ -24,6 +24,8 @@ _STRING_OR_COMMENT = re.compile(
 #: Holds a string's place while the text around it is mended.
 _SLOT = "\0"
 _SETTING_WITHOUT_EQUALS = re.compile(r"[\w.-]+(\s*:.*|\s+([-+.\d]\S*|\0|true|false))", re.IGNORECASE)
+#: A title with a colon, a number, a string or a switch in it may have been meant as a setting.
+_LIKE_A_SETTING = re.compile(r"[:\d]|\s(\0|true|false|yes|no|on|off|inf)$", re.IGNORECASE)
 _INLINE_KEY = re.compile(r"(?<![\w.-])[\w.-]+(?= *=)")
 _BOOLEAN = re.compile(r"\b(true|false)\b", re.IGNORECASE)
 _INLINE_DECIMAL = re.compile(r"(?<==) *[-+]?\d+,\d+(?= *[,}])")
@@ -40,7 +42,7 @@ def load_toml(path: PathLike) -> dict[str, Any]:
     name = os.fspath(path)
     text = read_text(path)
     try:
-        return tomllib.loads(_mend(text))
+        return tomllib.loads(_mend(text, name))
     except _LineError as error:
         line, cause = error.args
     except tomllib.TOMLDecodeError as error:
@@ -111,7 +113,7 @@ def _explain(cause: str) -> str:
     return cause[:1].lower() + cause[1:]
 
 
-def _mend(text: str) -> str:
+def _mend(text: str, name: str) -> str:
     """Strict TOML with the same line numbers."""
     strings = []
 
@@ -129,6 +131,11 @@ def _mend(text: str) -> str:
     number = 1
     for line, is_title in _statements(masked):
         own = [next(waiting) for _ in range(line.count(_SLOT))]
+        if is_title and _LIKE_A_SETTING.search(line):
+            warn(
+                f"{name}, line {number}: {quote(line.replace(_SLOT, '...'))} is taken for a title, and sets "
+                "nothing. Write a setting as key = value, and start a title with #"
+            )
         try:
             first, *rest = ("" if is_title else _mend_statement(line)).split(_SLOT)
         except FormatError as error:

@@ -27,7 +27,7 @@ def load_vector(path: PathLike) -> Complex:
     Two columns are the real and imaginary parts, unless they are headed as magnitude and phase.
     """
     name = os.fspath(path)
-    values, header, _ = load_small_array(path, 8 * MAX_ELEMENTS)
+    values, header, _ = load_small_array(path, 8 * MAX_ELEMENTS, ("weight", "real,imag"))
     columns = {}
     for index, heading in enumerate(header or []):
         text, unit = label(heading)

@@ -97,6 +97,9 @@ def test_wrong_descriptions(spec, message):
         "x [cm]  y [cm]\n0 0\n0 5\n0 12.5\n",
         "# positions in cm\n0\n5\n12.5\n",
         "element,name,x,y\n1,A1,0,0\n2,A2,0,0.5\n3,A3,0,1.25\n",
+        "1 0 0 0\n2 0 0.5 0\n3 0 1.25 0\n",
+        "n,y\n1,0.0\n2,0.5\n3,1.25\n",
+        "Roof,,\nname,x,y\na,0,0\nb,0,0.5\nc,0,1.25\n",
         "[[0, 0, 0],\n [0, 0.5, 0],\n [0, 1.25, 0]]\n",
     ],
 )
@@ -117,6 +120,15 @@ def test_ways_to_write_the_same_positions(text, file):
         ("x,y\nabout 1,0\n0,0.5\n0,1\n", "line 2: 'about 1'"),
         ("x,y\n0,0\n0,0.5\n0,(1)\n", "line 4"),
         ("x,y\n,0\n1.5,2\n3,4\n", "line 2: '' is not"),
+        ("name,x,y,z\nleft,n/a,0.0,0\nb,0,0.5,0\nc,0,1,0\n", "line 2: 'n/a'"),
+        ("name,x,y\nleft,ask Ann,0.0\nb,0,0.5\nc,0,1\n", "line 2: 'ask Ann'"),
+        ("name,y\nleft,N/A\nb,0.5\nc,1\n", "line 2: 'N/A'"),
+        ("name,y\nleft,\nb,0.5\nc,1\n", "line 2: 1 values"),
+        ("y\nunknown\n0.5\n1\n", "line 2: 'unknown'"),
+        ("x,y\nn/a,0\nn/a,0.5\n0,1\n", "line 2: 'n/a'"),
+        ("name x y\nleft ? 0\nb 0 0.5\nc 0 1\n", "line 2: '\\?'"),
+        ("1,0.0\n2,0.5\n3,1.0\n", "may number the elements.* n,y or x,y"),
+        ("0 0 0\n1 0 0.5\n2 0 1\n", "n,x,y or x,y,z"),
         ("east,north\n0,0\n0,0.5\n", "head the columns x, y, z"),
         ("0 1 2 3\n0 0 0 0\n", "transposed"),
         ("1j\n2j\n", "complex"),
@@ -157,6 +169,20 @@ def test_ways_to_write_the_same_vector(text, file):
 def test_vectors_that_cannot_be_read(text, message, file):
     with pytest.raises(rb.FormatError, match=message):
         load_vector(file(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("name,y\na,0\nb,0.5\nc,1.25\nTotal,1.75\n", "line 5: .* summary"),
+        ("n;x;y\n1;0;0\n2;0;0,5\n3;0;1,25\nMean:;;0,58\n", "line 5: .* summary"),
+        ("scale: 0.001\ny\n0\n0.5\n1.25\n", "sets nothing"),
+        ("element,y\n2,0.0\n1,0.5\n3,1.25\n", "not in the order"),
+    ],
+)
+def test_lines_that_are_left_aside_get_a_warning(text, message, file):
+    with pytest.warns(rb.RrbeamWarning, match=message):
+        np.testing.assert_allclose(parse_array(file(text)).positions, LINE)
 
 
 def test_npy_files(tmp_path):

@@ -2,7 +2,7 @@ import tomllib
 
 import pytest
 
-from rrbeam import FormatError
+from rrbeam import FormatError, RrbeamWarning
 from rrbeam.textfiles.text import MAX_CHARACTERS, read_text
 from rrbeam.textfiles.toml_file import check_keys, load_toml
 
@@ -74,6 +74,14 @@ def test_slips_with_one_reading(text, expected, load):
 def test_the_rest_name_the_line_and_the_cause(text, message, load):
     with pytest.raises(FormatError, match=message):
         load(text)
+
+
+@pytest.mark.parametrize(
+    "line", ["noise db: -20", "noise db -20", "Noise (dB): 3", "squint on", 'my array "a"']
+)
+def test_a_title_that_looks_like_a_setting_gets_a_warning(line, load):
+    with pytest.warns(RrbeamWarning, match="line 2: .* key = value"):
+        assert load(f"Roof\n{line}\na = 1") == {"a": 1}
 
 
 def test_a_code_page_matters_only_in_a_value(load):

@@ -5,28 +5,33 @@ import difflib
 import errno
 import importlib
 import os
-import re
+import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ... import _checks as check
+from ..._files import writer_awaited
 from ...errors import UsageError, warn
 from ..base import Source
 from ..synthetic import SceneSource
 from .detect import detect
-from .recording import FileSource, Recording, join_channels
+from .iq import ORDERS, by_number
+from .joining import join_channels, join_in_time
+from .recording import FileSource, Recording
+from .window import Pipe, Spool, Window
 
 __all__ = ["open_file"]
 
 LAYOUTS = ("time-first", "channels-first")
 
-_ARRAY_OPTIONS = ("channels", "layout")
+_STANDARD_INPUT = "standard input"
+_ARRAY_OPTIONS = ("channels", "layout", "iq")
 #: Each format's module, with what messages call it and the options that it takes.
 _FORMATS = {
     "raw": ("raw samples", ("datatype", "channels")),
-    "sigmf": ("SigMF", ()),
+    "sigmf": ("SigMF", ("datatype",)),
     "sigmf_collection": ("a SigMF collection", ()),
     "sigmf_archive": ("a SigMF archive", ("variable",)),
     "npy": ("a .npy file", _ARRAY_OPTIONS),
@@ -34,17 +39,20 @@ _FORMATS = {
     "matlab": ("a MATLAB file", ("variable", *_ARRAY_OPTIONS)),
     "hdf5": ("a MATLAB v7.3 or HDF5 file", ("variable", *_ARRAY_OPTIONS)),
     "kraken": ("a KrakenSDR file", ()),
+    "wav": ("a WAV file", ()),
     "csv": ("a text table", _ARRAY_OPTIONS),
     "memory": ("an array", _ARRAY_OPTIONS),
     "scene": ("a scene file", ()),
 }
-_OPTIONS = ("datatype", "channels", "layout", "variable")
+_OPTIONS = ("datatype", "channels", "layout", "variable", "iq")
+#: The formats that are read from a pipe as they come. The others are stored first.
+_STREAMED = ("raw", "kraken", "wav")
 
 
 def open_file(
     source: Any, *, sample_rate: float | None = None, frequency: float | None = None, **options: Any
 ) -> Source:
-    """Open a path, a list of paths (one file a channel), "-" (standard input) or an array.
+    """Open a path, a list of paths (channels, or pieces in time), "-" (standard input) or an array.
 
     `sample_rate` and `frequency` take the place of what the file says.
     """
@@ -53,12 +61,12 @@ def open_file(
         if isinstance(source, list | tuple) and len(source) == 1 and _is_path(source[0]):
             source = source[0]
         if _is_path(source):
-            name, kind = _identify(source, options)
-            if kind == "scene":
-                return _open_scene(name, options, sample_rate, frequency)
-            recording = _read(name, kind, files, options)
+            file = _open(source, files)
+            if (kind := detect(file, raw="datatype" in options)) == "scene":
+                return _open_scene(file.name, options, sample_rate, frequency)
+            recording = _read(file, kind, files, options)
         elif isinstance(source, list | tuple) and source and all(map(_is_path, source)):
-            recording = _read_channels(source, files, options)
+            recording = _read_several(source, files, options)
         else:
             recording = _read_array(source, options)
         opened = FileSource(recording, sample_rate, frequency)
@@ -81,6 +89,8 @@ def _check_options(options: dict[str, Any]) -> dict[str, Any]:
         given["channels"] = check.integer("channels", given["channels"], 1, check.MAX_ELEMENTS)
     if "layout" in given:
         given["layout"] = check.choice("layout", str(given["layout"]).replace("_", "-"), LAYOUTS)
+    if "iq" in given:
+        given["iq"] = check.choice("iq", given["iq"], ORDERS)
     return given
 
 
@@ -92,10 +102,12 @@ def _applicable(name: str, kind: str, options: dict[str, Any]) -> dict[str, Any]
     return {key: value for key, value in options.items() if key in allowed}
 
 
-def _identify(path: Any, options: dict[str, Any]) -> tuple[str, str]:
+def _open(path: Any, files: contextlib.ExitStack) -> Window | Pipe:
     name = os.fsdecode(path)
     if name == "-":
-        return name, "raw"
+        if not hasattr(sys.stdin, "buffer") or sys.stdin.isatty():
+            raise UsageError("- reads samples from standard input: pipe them in, or name a file")
+        return Pipe(_STANDARD_INPUT, sys.stdin.buffer)
     if not name or "\0" in name:
         raise UsageError(f"the source must be a file name, not {name!r}")
     # SigMF recordings go by their base name too.
@@ -106,37 +118,56 @@ def _identify(path: Any, options: dict[str, Any]) -> tuple[str, str]:
         raise UsageError(f"{name} is a folder: name the recording inside it, or list one file a channel")
     if found is None:
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), name)
-    return found, detect(found, raw="datatype" in options)
+    if os.path.isfile(found):
+        return Window.open(found, files)
+    with writer_awaited(found):
+        return Pipe(found, files.enter_context(open(found, "rb", buffering=0)))
 
 
-def _read(name: str, kind: str, files: contextlib.ExitStack, options: dict[str, Any]) -> Recording:
-    keywords = _applicable(name, kind, options)
-    recording: Recording = importlib.import_module(f".{kind}", __name__).read(name, files, **keywords)
+def _read(file: Window | Pipe, kind: str, files: contextlib.ExitStack, options: dict[str, Any]) -> Recording:
+    keywords = _applicable(file.name, kind, options)
+    if isinstance(file, Pipe) and kind not in _STREAMED:
+        file = Spool(file.name, files).copy(file, file.name)
+    recording = importlib.import_module(f".{kind}", __name__).read(file, files, **keywords)
+    return _finished(recording, [file.name], options)
+
+
+def _finished(recording: Recording, names: list[str], options: dict[str, Any]) -> Recording:
     if options.get("channels", recording.samples.channels) != recording.samples.channels:
         raise UsageError(
-            f"{name} has {recording.samples.channels} channels, not {options['channels']}: "
+            f"{recording.name} has {recording.samples.channels} channels, not {options['channels']}: "
             "leave --channels (channels=) out, and choose channels with --pick (pick=)"
         )
-    if name != "-" and Path(name) not in recording.paths:
-        recording.paths.insert(0, Path(name))
+    paths = [Path("/dev/stdin" if name == _STANDARD_INPUT else name) for name in names]
+    recording.paths = list(dict.fromkeys(paths + recording.paths))
     return recording
 
 
-def _read_channels(paths: Any, files: contextlib.ExitStack, options: dict[str, Any]) -> Recording:
+def _read_several(paths: Any, files: contextlib.ExitStack, options: dict[str, Any]) -> Recording:
     check.integer("the number of files", len(paths), 1, check.MAX_ELEMENTS)
+    # One program may open all of the pipes before it writes to any.
+    inputs = [_open(path, files) for path in paths]
+    kinds = [detect(file, raw="datatype" in options) for file in inputs]
+    names = [file.name for file in inputs]
+    name = f"{names[0]} and {len(names) - 1} more"
+    if set(kinds) == {"kraken"}:
+        from .kraken import read_series
+
+        _applicable(name, "kraken", options)
+        return _finished(read_series(name, inputs), names, options)
+    if "scene" in kinds:
+        raise UsageError(f"{names[kinds.index('scene')]} is a scene file: open it alone")
     if options.get("channels") == len(paths):
         options = {key: value for key, value in options.items() if key != "channels"}
-    parts = []
-    for name, kind in (_identify(path, options) for path in paths):
-        part = None if kind == "scene" else _read(name, kind, files, options)
-        if part is None or (part.samples.channels > 1 and part.index is None and "channels" not in options):
-            raise UsageError(f"several files are one channel each, but {name} holds more: open it alone")
-        parts.append(part)
-    names = [part.name for part in parts]
-    by_number = sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(30), name))
-    if names == sorted(names) != by_number and parts[0].index is None:
+    parts = [_read(file, kind, files, options) for file, kind in zip(inputs, kinds, strict=True)]
+    if all(part.serial for part in parts):
+        return join_in_time(name, parts)
+    for part in parts:
+        if part.samples.channels > 1 and part.index is None and "channels" not in options:
+            raise UsageError(f"several files are one channel each, but {part.name} holds more: open it alone")
+    if names == sorted(names) != sorted(names, key=by_number) and parts[0].index is None:
         warn(f"the channels are in alphabetical order, not by number: {', '.join(names[:4])}, ...")
-    return join_channels(f"{names[0]} and {len(names) - 1} more", parts, "one file a channel")
+    return join_channels(name, parts, "one file a channel")
 
 
 def _read_array(source: Any, options: dict[str, Any]) -> Recording:

@@ -1,6 +1,7 @@
 """Reads an array of any axis order as snapshots. NumPy, MATLAB and CSV files all come through here."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from ..._checks import MAX_ELEMENTS, Complex
 from ...errors import FormatError, UsageError
 from .encoding import REAL_VALUED, Encoding
+from .iq import unnamed_pairs
 from .recording import Recording
 from .samples import Interleaved, Samples, Scratch, warn_cut_off
 from .window import Window, check_claim
@@ -44,8 +46,12 @@ class Stored:
         """A stretch along one axis, and all of the others."""
         raise NotImplementedError
 
+    def whole(self, time: int) -> int:
+        """How many snapshots along that axis are there to be read."""
+        return self.shape[time]
+
     def samples(self, time: int, channels: int) -> Samples:
-        return _Sliced(self, time, channels, self.shape[time])
+        return _Sliced(self, time, channels)
 
 
 class InMemory(Stored):
@@ -55,6 +61,22 @@ class InMemory(Stored):
 
     def block(self, axis: int, start: int, count: int) -> NDArray[Any]:
         return self._values[(slice(None),) * axis + (slice(start, start + count),)]
+
+
+class Apart(Stored):
+    """I and Q in two real arrays."""
+
+    def __init__(self, name: str, real: Stored, imag: Stored) -> None:
+        if (real.shape, real.encoding) != (imag.shape, imag.encoding) or not real.encoding:
+            raise FormatError(f"{name} has an I and a Q that differ in shape or type: save them alike")
+        super().__init__(real.shape, np.dtype([("i", real.encoding.part), ("q", real.encoding.part)]))
+        self._parts = real, imag
+
+    def block(self, axis: int, start: int, count: int) -> NDArray[Any]:
+        return np.rec.fromarrays([part.block(axis, start, count) for part in self._parts], self.dtype)
+
+    def whole(self, time: int) -> int:
+        return min(part.whole(time) for part in self._parts)
 
 
 class InFile(Stored):
@@ -82,7 +104,7 @@ class InFile(Stored):
         block = rows.reshape(*slow, count, *quick)
         return block.T if self._fortran else block
 
-    def samples(self, time: int, channels: int) -> Samples:
+    def whole(self, time: int) -> int:
         slow, quick = map(math.prod, self._around(time))
         name, length = self._window.name, self.shape[time]
         whole = self._window.size // (quick * self.dtype.itemsize) - (slow - 1) * length
@@ -90,18 +112,22 @@ class InFile(Stored):
             if whole <= 0:
                 raise FormatError(f"{name} is cut off before its first whole snapshot: copy it again")
             warn_cut_off(name, whole)
+        return min(whole, length)
+
+    def samples(self, time: int, channels: int) -> Samples:
+        sliced = _Sliced(self, time, channels)
         in_order = self.dtype.kind == "c" or not (self._fortran or self.fields)
-        if slow == 1 and in_order and self.encoding:
+        if math.prod(self._around(time)[0]) == 1 and in_order and self.encoding:
             return Interleaved(self._window, self.encoding, channels)
-        return _Sliced(self, time, channels, whole)
+        return sliced
 
 
 class _Sliced(Samples):
     least = 1024
 
-    def __init__(self, stored: Stored, time: int, channels: int, length: int) -> None:
+    def __init__(self, stored: Stored, time: int, channels: int) -> None:
         assert stored.encoding
-        super().__init__(channels, length, stored.encoding.dtype)
+        super().__init__(channels, stored.whole(time), stored.encoding.dtype)
         self._stored = stored
         self._encoding = stored.encoding
         self._time = time
@@ -119,8 +145,34 @@ class _Sliced(Samples):
         return len(out)
 
 
+class Columns(_Sliced):
+    """Each channel is one complex column of a matrix, or the two that hold its I and Q."""
+
+    def __init__(self, stored: Stored, time: int, picks: Sequence[tuple[int, ...]]) -> None:
+        super().__init__(stored, time, len(picks))
+        self._picks = np.transpose(picks)
+
+    def read(self, start: int, out: Complex) -> int:
+        block = _time_first(self._stored, self._time, start, len(out))
+        with np.errstate(invalid="ignore", over="ignore"):
+            out[:] = block[:, self._picks[0]]
+            if len(self._picks) > 1:
+                out.imag = block.real[:, self._picks[1]]
+        self._encoding.rescale(out)
+        return len(out)
+
+
+def _time_first(stored: Stored, time: int, start: int, count: int) -> NDArray[Any]:
+    return np.moveaxis(stored.block(time, start, count), time, 0).reshape(count, -1)
+
+
 def read_array(
-    name: str, stored: Stored, form: str, channels: int | None = None, layout: str | None = None
+    name: str,
+    stored: Stored,
+    form: str,
+    channels: int | None = None,
+    layout: str | None = None,
+    iq: str | None = None,
 ) -> Recording:
     if stored.encoding is None:
         raise FormatError(f"{name} holds {stored.dtype.name} values, not samples: save a complex array")
@@ -128,12 +180,12 @@ def read_array(
     axes = stored.axes[:-1] if stored.has_pair_axis else stored.axes
     if not shape or len(axes) > 2:
         raise FormatError(f"{name} has the shape {shape}: reshape it to (snapshots, channels)")
-    # In a real matrix, I and Q may be neighbouring columns, but only the user can say so.
+    # A real matrix may hold I and Q, but only the user can say so.
     width = 1 if stored.is_complex or stored.has_pair_axis else 2
-    if width == 2 and not (channels and len(axes) == 2 and 2 * channels in shape):
+    if width == 2 and not (len(axes) == 2 and (iq or (channels and 2 * channels in shape))):
         raise FormatError(
-            f"{name} is real-valued ({stored.dtype.name}, shape {shape}): {REAL_VALUED}. "
-            "If it holds I, Q, I, Q ... across M channels, give --channels M (channels=M)"
+            f"{name} is real-valued ({stored.dtype.name}, shape {shape}): {REAL_VALUED}. If it is a matrix "
+            "of I, Q, I, Q ... give --iq pairs, and for every I and then every Q, --iq halves (iq=)"
         )
     if len(axes) < 2 and len(shape) - stored.has_pair_axis == 2 and (layout or (channels or 1) > 1):
         axes = [0, 1]  # One snapshot of several channels.
@@ -141,23 +193,29 @@ def read_array(
         time, count, layout = (axes or [0])[0], 1, None
     else:
         first, second = (shape[axis] for axis in axes)
-        layout = layout or _choose_layout(name, first, second, channels and channels * width)
+        layout = layout or choose_layout(name, first, second, channels and channels * width)
         time, count = (axes[0], second) if layout == "time-first" else (axes[1], first)
         if not 0 < count <= MAX_ELEMENTS * width or count % width or (channels and count != channels * width):
             raise UsageError(
                 f"{name} has the shape {shape}, so {layout} does not give "
                 f"{channels or f'1 to {MAX_ELEMENTS:,}'} channels: correct --layout (layout=)"
             )
+    if width == 1:
+        samples = stored.samples(time, count)
+    else:
+        some = min(stored.whole(time), 1024)
+        head = _time_first(stored, time, 0, some) if some else np.zeros((0, count))
+        samples = Columns(stored, time, unnamed_pairs(name, head, iq))
     return Recording(
         name,
-        stored.samples(time, count // width),
+        samples,
         ", ".join([form, " × ".join(map(str, shape)), *([layout] if layout else [])]),
         full_scale=stored.encoding.full_scale,
         settings={"layout": layout} if layout else {},
     )
 
 
-def _choose_layout(name: str, first: int, second: int, channels: int | None) -> str:
+def choose_layout(name: str, first: int, second: int, channels: int | None) -> str:
     readings = {"time-first": second, "channels-first": first}
     if channels and channels not in (first, second):
         raise UsageError(

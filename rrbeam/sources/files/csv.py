@@ -1,4 +1,4 @@
-"""Samples as text: IIO Oscilloscope and Scopy exports, and any table of I/Q or complex columns."""
+"""Samples as text: IIO Oscilloscope and Scopy exports, and any table of I/Q or complex numbers."""
 
 import contextlib
 import itertools
@@ -9,157 +9,196 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._checks import MAX_ELEMENTS, Complex
-from ...errors import FormatError, UsageError, warn
+from ..._checks import MAX_ELEMENTS
+from ...errors import FormatError, warn
 from ...textfiles.cells import is_counter, label
-from ...textfiles.numbers import may_be_thousands, parse_number
 from ...textfiles.table import Table
 from ...textfiles.text import quote
-from .arrays import InFile, read_array
+from .arrays import Columns, InFile, InMemory, Stored, choose_layout
+from .csv_rows import channel_column, counts_rows, even_step, side_by_side
 from .encoding import REAL_VALUED
+from .iq import by_number, named_pairs, unnamed_pairs
 from .recording import Recording
-from .samples import Samples
-from .window import Spool
+from .tuning import stated_tuning
+from .window import Spool, Window
 
 _BATCH_NUMBERS = 1 << 16
 _COMPLEX = np.dtype(np.complex128)
-_SIDES = (("i", "re", "real", "inphase"), ("q", "im", "imag", "imaginary", "quadrature"))
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
-_HERTZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+_SIDES = (r"i|re|real|inphase", r"q|im|imag|imaginary|quadrature")
+_SETTING = re.compile(r"\W*([^,;:=\t|]+?)[\s\"]*(?:[,;:=\t|]| (?=\d))[\s\"]*(.*?)[\s\",;|]*")
+_BETWEEN_SETTINGS = re.compile(r"\n|(?:[,;]|(?<=\d|z) ) *(?=[A-Za-z_ ]+[=:])(?!\w*[Hh]z )")
 
 
 def read(
-    name: str, files: contextlib.ExitStack, channels: int | None = None, layout: str | None = None
+    file: Window,
+    files: contextlib.ExitStack,
+    channels: int | None = None,
+    layout: str | None = None,
+    iq: str | None = None,
 ) -> Recording:
-    # Parsing it all now gives the length, and finds a bad line before any output is written.
-    spool = Spool(name, files, math.inf)
-    is_complex = False
-    with Table(name, samples=True) as table:
-        rows = table.rows()
-        while batch := list(itertools.islice(rows, _BATCH_NUMBERS // table.width + 1)):
-            values = np.array(batch)
-            is_complex |= values.dtype.kind == "c"
-            spool.write(values.astype(_COMPLEX).tobytes())
-    stride = table.width * _COMPLEX.itemsize
-    stored = InFile(spool.window(), (spool.size // stride, table.width), _COMPLEX, False)
-    if not table.header and _starts_with_column_numbers(stored):
-        stored = InFile(spool.window(stride), (stored.shape[0] - 1, table.width), _COMPLEX, False)
-    wide = is_complex and not table.header and table.width > stored.shape[0]
-    if layout == "channels-first" or (wide and not layout):
-        if not is_complex:
-            raise UsageError(f"{name}: channels-first needs complex numbers such as 1+2j, not I and Q apart")
-        return read_array(name, stored, "text", channels, layout)
-    head = stored.block(0, 0, min(stored.shape[0], _BATCH_NUMBERS // table.width + 1)).copy()
-    columns = _sample_columns(table.header, head, is_complex)
-    real, imag = (columns, None) if is_complex else _pair(name, table.header, columns, channels)
-    if not 0 < len(real) <= MAX_ELEMENTS:
-        raise FormatError(f"{name} has {len(real):,} channels, but there must be 1 to {MAX_ELEMENTS:,}")
+    name = file.name
+    table, stored, is_complex = _parse(file, files)
+    header = table.header
+    if header and all(heading.isdigit() for heading in header[1:]) and not header[0].strip("0"):
+        header = header if len(header) > 1 and not header[0] else None  # pandas numbers its columns.
+    time = _time_axis(name, stored.shape[0], table.width, header, is_complex, channels, layout)
+    head = _head(stored, time, table.width)
+    if time:  # Each row is a channel or half of one, and a first column may number them.
+        first = int(bool(header and is_counter(header[0])))
+        stored = InMemory(stored.block(0, 0, stored.shape[0])[:, first : table.width])
+        head, header = head[first:], table.row_names(stored.shape[0])
+    names = header or [""] * head.shape[1]
+    pairs = [] if is_complex else _named(name, names)
+    keys = _keys(names, head, pairs, is_complex)
+    columns = [k for k in range(len(names)) if k not in keys]
+    form = "complex numbers" if is_complex else "I and Q"
+
+    # The columns of text follow those of numbers, each with a number for every word.
+    places = {k: names[k] for k in keys} | dict(enumerate(() if time else table.text_header, table.width))
+    single = len(columns) <= 2 - is_complex
+    across = None if time else channel_column(name, stored, places, single, channels)
+    unused = [names[k] for k in keys if pairs and k != across and not is_counter(names[k])]
+    if unused:
+        warn(f"{name}: columns that are neither I nor Q are left out: {quote(unused)}")
+    if not is_complex and not pairs:
+        order = iq or ("pairs" if table.ends_in_comma else None)  # As IIO Oscilloscope ends its rows.
+        unnamed = _unnamed(name, header, head[:, columns].real, order, bool(channels or iq))
+        pairs = [(columns[real], columns[imag]) for real, imag in unnamed]
+    picks: list[tuple[int, ...]] = [(k,) for k in columns] if is_complex else [*pairs]
+    if across is not None:
+        words = [*table.words[across - table.width]] if across >= table.width else []
+        ranks = np.argsort(sorted(range(len(words)), key=lambda k: by_number(words[k])))
+        counters = [k for k in keys if k != across and is_counter(names[k])]
+        width, stored = stored.shape[1], side_by_side(name, stored, across, ranks, counters)
+        picks = [tuple(k + at for k in pick) for at in range(0, stored.shape[1], width) for pick in picks]
+        head, form = _head(stored, 0, table.width), f"{form}, a row for each sample and channel"
+    if not 0 < len(picks) <= MAX_ELEMENTS:
+        raise FormatError(f"{name} has {len(picks):,} channels, but there must be 1 to {MAX_ELEMENTS:,}")
+    parts = _BETWEEN_SETTINGS.split("\n".join(title[:200] for title in table.titles))
+    titles = (_SETTING.fullmatch(part) for part in parts if re.search(r"\d", part))
+    rate, carrier = stated_tuning(name, {match[1]: match[2] for match in titles if match})
     return Recording(
         name,
-        _Columns(stored, real, imag),
-        f"text, {'complex columns' if is_complex else 'I and Q columns'}",
-        sample_rate=_stated(table.titles, r"sampl(?:e|ing)[ _]?(?:rate|frequency)|fs")
-        or _rate_from_times(table.header, head),
-        frequency=_stated(table.titles, r"(?:(?:cent(?:er|re)|carrier)[ _]?)?frequency|carrier|fc"),
+        Columns(stored, time, picks),
+        f"text, {form}, time running {'along the rows' if time else 'down'}",
+        sample_rate=rate or _rate_from_times(names, head),
+        frequency=carrier,
     )
 
 
-class _Columns(Samples):
-    def __init__(self, stored: InFile, real: list[int], imag: list[int] | None) -> None:
-        super().__init__(len(real), stored.shape[0], _COMPLEX)
-        self._stored = stored
-        self._real, self._imag = real, imag
-
-    def read(self, start: int, out: Complex) -> int:
-        block = self._stored.block(0, start, len(out))
-        out[:] = block[:, self._real]
-        if self._imag:
-            out.imag = block.real[:, self._imag]
-        return len(out)
-
-
-def _starts_with_column_numbers(stored: InFile) -> bool:
-    """pandas heads unnamed columns 0, 1, 2 ..."""
-    if min(stored.shape) < 2:
-        return False
-    first, second = stored.block(0, 0, 2)
-    return np.array_equal(first, np.arange(len(first))) and not np.array_equal(second, np.rint(second.real))
-
-
-def _sample_columns(header: list[str] | None, head: NDArray[Any], is_complex: bool) -> list[int]:
-    """All but those that count or time the rows."""
-    width = head.shape[1]
-    if header:
-        return [k for k in range(width) if not is_counter(header[k]) or head[:, k].imag.any()]
-    counted = width > 1 and (is_complex or width % 2 == 1) and _step(head[:, 0]) is not None
-    return list(range(counted, width))
+def _parse(file: Window, files: contextlib.ExitStack) -> tuple[Table, Stored, bool]:
+    """Parsing it all now gives the length, and finds a bad line before any output is written."""
+    spool, is_complex = Spool(file.name, files, math.inf), False
+    file.file.seek(0)
+    with Table(file.name, samples=file.file) as table:
+        rows, width = table.rows(), table.width + len(table.words)
+        while batch := list(itertools.islice(rows, _BATCH_NUMBERS // width + 1)):
+            values = np.array(batch)
+            is_complex |= values.dtype.kind == "c"
+            spool.write(values.astype(_COMPLEX).tobytes())
+    stride = width * _COMPLEX.itemsize
+    stored = InFile(spool.window(), (spool.size // stride, width), _COMPLEX, False)
+    if not stored.size:
+        raise FormatError(f"{file.name} holds no whole row of samples")
+    if not table.header and min(stored.shape[0], table.width) > 1:  # pandas heads columns 0, 1, 2 ...
+        first, second = stored.block(0, 0, 2)[:, : table.width]
+        if np.array_equal(first, np.arange(len(first))) and not np.array_equal(second, np.rint(second.real)):
+            stored = InFile(spool.window(stride), (stored.shape[0] - 1, width), _COMPLEX, False)
+    return table, stored, is_complex
 
 
-def _step(column: NDArray[Any]) -> float | None:
-    """The step of a real column that rises evenly, as far as rounding shows."""
-    if len(column) < 3 or not np.isfinite(column).all() or column.imag.any():
-        return None
-    with np.errstate(all="ignore"):
-        steps = np.diff(column.real)
-        return float(steps.mean()) if (abs(steps - steps.mean()) < steps.mean() / 2).all() else None
+def _time_axis(
+    name: str,
+    rows: int,
+    width: int,
+    header: list[str] | None,
+    is_complex: bool,
+    channels: int | None,
+    layout: str | None,
+) -> int:
+    """Time runs down, unless that would give more channels than snapshots and the header does not say so."""
+    if not layout and is_complex and not header and width > rows:
+        layout = choose_layout(name, rows, width, channels) if rows > 1 else "channels-first"
+    elif not layout and width > max(2 * rows, 16) and not named_pairs(header or []):
+        down = channels and width - channels * (2 - is_complex) in range(3)
+        layout = "time-first" if down else choose_layout(name, rows, width, None)
+    return int(layout == "channels-first")
 
 
-def _pair(
-    name: str, header: list[str] | None, columns: list[int], channels: int | None
-) -> tuple[list[int], list[int]]:
-    """The I and the Q column of each channel: by their headings, or else as neighbours."""
-    sides: tuple[dict[str, list[int]], ...] = ({}, {})
-    for column in columns if header else ():
-        words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", (header or [])[column]).lower())
-        for side, marks in zip(sides, _SIDES, strict=True):
-            if set(words) & set(marks):
-                side.setdefault(" ".join(word for word in words if word not in marks), []).append(column)
-                break
-    real, imag = ([column for key in side for column in side[key]] for side in sides)
-    if sides[0].keys() == sides[1].keys():
-        keys = list(sides[0])
-        if len({re.sub(r"\d+", "", key) for key in keys}) == 1:  # Numbered channels go in that order.
-            keys.sort(key=lambda key: (len(key), key))
-        real, imag = ([column for key in keys for column in side[key]] for side in sides)
-    if header and (real or imag):
-        if len(real) != len(imag):
-            raise FormatError(f"{name} has {len(real)} I columns but {len(imag)} Q: give each channel both")
-        if others := [header[column] for column in columns if column not in real + imag]:
-            warn(f"{name}: columns that are neither I nor Q are left out: {quote(others)}")
-        return real, imag
-    if len(columns) % 2:
+def _head(stored: Stored, time: int, width: int) -> NDArray[Any]:
+    """The first snapshots, with time first."""
+    count = min(stored.shape[time], _BATCH_NUMBERS // stored.shape[1 - time] + 16)
+    block = stored.block(time, 0, count)[:, :width].copy()
+    return block.T if time else block
+
+
+def _named(name: str, names: list[str]) -> list[tuple[int, int]]:
+    """The I and the Q of each channel by their headings. Those with no twin go together in their order."""
+    pairs = named_pairs(names)
+    taken = {column for pair in pairs for column in pair}
+    words = {
+        k: re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", names[k]).lower())
+        for k in range(len(names))
+        if names[k] and k not in taken
+    }
+    real, imag = ([k for k in words if any(re.fullmatch(side, w) for w in words[k])] for side in _SIDES)
+    if len(real) != len(imag) or set(real) & set(imag):
+        counts = f"{len(pairs) + len(real)} I columns but {len(pairs) + len(imag)} Q"
+        raise FormatError(f"{name} has {counts}: give each channel both, and head an index n")
+    return sorted([*pairs, *zip(real, imag, strict=True)]) if real else pairs
+
+
+def _keys(names: list[str], head: NDArray[Any], pairs: list[tuple[int, int]], is_complex: bool) -> set[int]:
+    """The columns that are not samples: those that are headed otherwise, or that count at either edge."""
+    everything = range(len(names))
+    if pairs:
+        return set(everything).difference(*pairs)
+    real = np.count_nonzero(head.imag, axis=0) == 0
+    keys = {k for k in everything if names[k] and is_counter(names[k]) and real[k]}
+    keys |= {0} if any(names) and not names[0] and real[0] else set()
+
+    def counts(k: int) -> bool:
+        return k in keys or bool(real[k] and counts_rows(head[:, k].real))
+
+    def is_fixed(k: int) -> bool:
+        return bool(real[k] and len(head) > 2 and (head[:, k] == head[0, k]).all())
+
+    # In the first rows, the slower of two counters may not have moved yet.
+    first = list(itertools.takewhile(lambda k: counts(k) or is_fixed(k), everything))
+    moving = first[: max((k + 1 for k in first if counts(k)), default=0)]
+    last = list(itertools.takewhile(counts, reversed(everything)))
+    for edges in (moving + last, moving, first[: len(moving) + 1] if moving else []):
+        left = len(names) - len(keys.union(edges))
+        if left and (is_complex or left % 2 == 0):
+            return keys.union(edges)
+    return keys.union(moving) if len(moving) < len(names) else keys
+
+
+def _unnamed(
+    name: str, header: list[str] | None, head: NDArray[Any], order: str | None, confirmed: bool
+) -> list[tuple[int, int]]:
+    if head.shape[1] % 2:
         raise FormatError(
-            f"{name} has {len(columns)} real-valued columns, which do not pair up as I and Q: {REAL_VALUED}"
+            f"{name} has {head.shape[1]} real-valued columns or rows, which do not pair up as I and Q. If "
+            f"they are I and Q among others, head them I0, Q0, I1 ...; if not, {REAL_VALUED}"
         )
-    if header and any(re.search(r"phase|angle|\bdeg|\brad", heading.lower()) for heading in header):
+    if any(re.search(r"phase|angle|\bdeg|\brad", heading.lower()) for heading in header or ()):
         raise FormatError(f"{name} holds magnitudes and phases: export I and Q instead")
-    if header and not channels:
+    pairs = unnamed_pairs(name, head, order)
+    if re.search(r"[a-zA-Z]", "".join(header or ())) and not confirmed:
         warn(
             f"{name} does not name its columns I and Q, so neighbours are paired as I, Q. If they are real "
-            f"signals, the beam is wrong; if not, confirm with --channels {len(columns) // 2} (channels=)"
+            "signals, the beam is wrong; if not, confirm with --iq pairs (iq=)"
         )
-    return columns[::2], columns[1::2]
+    return pairs
 
 
-def _stated(titles: list[str], key: str) -> float | None:
-    """A value in Hz from a line such as ";Sample rate,1e6" or "# fs = 2.4 MHz"."""
-    units = r"(?:([kmg]?)(?:hz|sps|s/s))?"
-    pattern = rf"\W*(?:{key}) ?[(\[]?{units}[)\]]?[\s\"]*[,;:=\t|][\s\"]*([-+\d.,e]*\d) ?{units}[\s\",;|]*"
-    for title in titles:
-        if (match := re.fullmatch(pattern, title[:200].lower())) and not (
-            "," in match[2] and may_be_thousands(match[2])
-        ):
-            value = parse_number(match[2])
-            if isinstance(value, float) and 0 < (hertz := value * _HERTZ[match[1] or match[3] or ""]) <= 1e12:
-                return hertz
-    return None
-
-
-def _rate_from_times(header: list[str] | None, head: NDArray[Any]) -> float | None:
-    for column, heading in enumerate(header or []):
+def _rate_from_times(names: list[str], head: NDArray[Any]) -> float | None:
+    for column, heading in enumerate(names):
         text, unit = label(heading)
         word, _, rest = text.partition(" ")
-        if word in ("t", "time") and (unit or rest) in _SECONDS and (step := _step(head[:, column])):
+        if word in ("t", "time") and (unit or rest) in _SECONDS and (step := even_step(head[:, column].real)):
             rate = float(f"{1 / step / _SECONDS[unit or rest]:.9g}")
             return rate if 0 < rate <= 1e12 else None
     return None

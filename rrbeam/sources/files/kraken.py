@@ -93,8 +93,8 @@ class _Frame(NamedTuple):
         out[:] = decoded.reshape(channels, -1).T
 
 
-def read(name: str, files: contextlib.ExitStack) -> Recording:
-    return read_series(name, [Window.open(name, files)])
+def read(file: Window | Pipe, files: contextlib.ExitStack) -> Recording:
+    return read_series(file.name, [file])
 
 
 def read_series(name: str, inputs: Sequence[Window | Pipe]) -> Recording:

@@ -19,10 +19,11 @@ from .variables import read_variables
 from .window import Window
 
 
-def read(name: str, files: contextlib.ExitStack, **options: Any) -> Recording:
+def read(window: Window, files: contextlib.ExitStack, **options: Any) -> Recording:
+    name = window.name
     scipy_io = import_extra("scipy.io", "mat", "reading a MATLAB file")
     with contextlib.ExitStack() as temporary:
-        plain, classes = unpack_and_check(Window.open(name, temporary), temporary)
+        plain, classes = unpack_and_check(window, temporary)
         plain.file.seek(0)
         file = temporary.enter_context(io.BufferedReader(plain.file))  # type: ignore[type-var]
         try:

@@ -11,8 +11,8 @@ from .recording import Recording
 from .window import Window
 
 
-def read(name: str, files: contextlib.ExitStack, **options: Any) -> Recording:
-    return read_array(name, locate(Window.open(name, files)), "NumPy", **options)
+def read(file: Window, files: contextlib.ExitStack, **options: Any) -> Recording:
+    return read_array(file.name, locate(file), "NumPy", **options)
 
 
 def locate(window: Window) -> InFile:

@@ -18,8 +18,8 @@ from .window import Window
 from .zips import Zip
 
 
-def read(name: str, files: contextlib.ExitStack, **options: Any) -> Recording:
-    archive = Zip(Window.open(name, files), files)
+def read(file: Window, files: contextlib.ExitStack, **options: Any) -> Recording:
+    name, archive = file.name, Zip(file, files)
     variables, pickled = {}, None
     for member in (member for member in archive.members if member.endswith(".npy")):
         try:
@@ -45,6 +45,9 @@ class _Member(Stored):
 
     def block(self, axis: int, start: int, count: int) -> NDArray[Any]:
         return self._stored.block(axis, start, count)
+
+    def whole(self, time: int) -> int:
+        return self._stored.whole(time)
 
     def samples(self, time: int, channels: int) -> Samples:
         return self._stored.samples(time, channels)

@@ -2,20 +2,16 @@
 
 import contextlib
 import os
-import select
-import sys
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..._checks import Complex
-from ..._files import writer_awaited
 from ...errors import FormatError, UsageError
 from .encoding import REAL_VALUED, Encoding, parse_datatype
 from .recording import Recording
-from .samples import Interleaved, Samples, Scratch, warn_cut_off
-from .window import Window
+from .samples import Interleaved, Piped, Samples, warn_cut_off
+from .window import Pipe, Window
 
 #: Endings that state the datatype.
 _SUFFIXES = {
@@ -41,38 +37,35 @@ _ALIASES |= {suffix[1:]: datatype for suffix, datatype in _SUFFIXES.items()}
 _HEAD_BYTES = 1 << 16
 
 
-def read(name: str, files: contextlib.ExitStack, datatype: Any = None, channels: int = 1) -> Recording:
+def read(
+    file: Window | Pipe, files: contextlib.ExitStack, datatype: Any = None, channels: int = 1
+) -> Recording:
+    name = file.name
     stated = datatype or _SUFFIXES.get(os.path.splitext(name)[1].lower())
-    datatype = str(getattr(stated, "__name__", stated or "cf32_le")).lower()
-    datatype = _ALIASES.get(datatype, datatype)
-    if not (parsed := parse_datatype(datatype)):
-        raise UsageError(f"datatype must be a SigMF datatype such as cf32_le, ci16_le or cu8, not {stated!r}")
-    is_complex, encoding = parsed
-    if not is_complex:
-        raise UsageError(f"datatype {datatype} is real-valued: {REAL_VALUED}")
+    datatype, encoding = parse_option(stated or "cf32_le")
     samples: Samples
-    paths = []
-    if name == "-":
-        if not hasattr(sys.stdin, "buffer") or sys.stdin.isatty():
-            raise UsageError("- reads raw samples from standard input: pipe them in, or name a file")
-        name, paths = "standard input", [Path("/dev/stdin")]
-        samples = _Pipe(name, sys.stdin.buffer, encoding, channels, guessed=not stated)
-    elif not os.path.isfile(name):
-        with writer_awaited(name):
-            pipe = files.enter_context(open(name, "rb", buffering=0))  # noqa: SIM115
-        samples = _Pipe(name, pipe, encoding, channels, guessed=not stated)
+    if isinstance(file, Pipe):
+        samples = (Piped if stated else _Guessed)(file, encoding, channels)
     else:
-        window = Window.open(name, files)
         if not stated:
-            _check_floats(
-                name, window.bytes(0, _HEAD_BYTES) + window.bytes(window.size // 16 * 8, _HEAD_BYTES)
-            )
-        samples = Interleaved(window, encoding, channels)
-        if window.size % (2 * channels * encoding.part.itemsize):
+            _check_floats(name, file.bytes(0, _HEAD_BYTES) + file.bytes(file.size // 16 * 8, _HEAD_BYTES))
+        samples = Interleaved(file, encoding, channels)
+        if file.size % (2 * channels * encoding.part.itemsize):
             warn_cut_off(name, samples.length or 0)
     form = f"raw {datatype}" if stated else f"raw, taken as {datatype}"
     settings = {"datatype": datatype}
-    return Recording(name, samples, form, full_scale=encoding.full_scale, settings=settings, paths=paths)
+    return Recording(name, samples, form, full_scale=encoding.full_scale, settings=settings)
+
+
+def parse_option(stated: Any) -> tuple[str, Encoding]:
+    """The SigMF name and the encoding of a datatype that the user gave."""
+    datatype = str(getattr(stated, "__name__", stated)).lower()
+    datatype = _ALIASES.get(datatype, datatype)
+    if not (parsed := parse_datatype(datatype)):
+        raise UsageError(f"datatype must be a SigMF datatype such as cf32_le, ci16_le or cu8, not {stated!r}")
+    if not parsed[0]:
+        raise UsageError(f"datatype {datatype} is real-valued: {REAL_VALUED}")
+    return datatype, parsed[1]
 
 
 def _check_floats(name: str, head: bytes) -> None:
@@ -84,54 +77,15 @@ def _check_floats(name: str, head: bytes) -> None:
         sizes = sizes[np.isfinite(sizes) & (sizes != 0)]
     absurd = np.count_nonzero((sizes < 1e-25) | (sizes > 1e15)) > 0.05 * len(sizes)
     doubles = upper > 4 * lower + 16
-    if (
-        absurd
-        or doubles
-        or head.startswith((b"\x93NUMPY", b"MATLAB"))
-        or (len(sizes) > 8 and _is_printable(head))
-    ):
+    if absurd or doubles or (len(sizes) > 8 and head.isascii() and b"\0" not in head):
         raise FormatError(
-            f"{name} does not look like raw complex64. For other raw samples, say what they are, as in "
-            '--datatype ci16_le --channels 4 (datatype="ci16_le", channels=4)'
+            f"{name} does not look like raw complex64. If it is other raw samples with no header, say what "
+            'they are, as in --datatype ci16_le --channels 4 (datatype="ci16_le", channels=4)'
         )
 
 
-def _is_printable(head: bytes) -> bool:
-    return head.isascii() and b"\0" not in head
-
-
-class _Pipe(Samples):
-    def __init__(self, name: str, stream: Any, encoding: Encoding, channels: int, *, guessed: bool) -> None:
-        super().__init__(channels, None, encoding.dtype)
-        self._name = name
-        self._stream = stream
-        self._encoding = encoding
-        self._unchecked = guessed
-        self._refusal: FormatError | None = None
-        self._ended = False
-        self._scratch = Scratch()
-
+class _Guessed(Piped):
     def read(self, start: int, out: Complex) -> int:
-        if self._refusal:
-            raise self._refusal
-        stored = self._scratch.get(2 * out.size, self._encoding.part)
-        view = stored.view(np.uint8).data
-        size = 0
-        while size < len(view) and not self._ended:
-            count = self._stream.readinto(view[size:])
-            if count is None:  # A non-blocking pipe is empty.
-                select.select([self._stream], [], [])
-            self._ended = count == 0
-            size += count or 0
-        if self._unchecked:
-            self._unchecked = False
-            try:
-                _check_floats(self._name, bytes(view[: min(size, _HEAD_BYTES)]))
-            except FormatError as error:
-                self._refusal = error
-                raise
-        whole, rest = divmod(size, len(view) // len(out))
-        if rest:
-            warn_cut_off(self._name, start + whole)
-        self._encoding.decode_pairs(stored[: 2 * whole * self.channels], out[:whole])
-        return whole
+        if not start:
+            _check_floats(self._pipe.name, self._pipe.bytes(0, min(out.nbytes, _HEAD_BYTES)))
+        return super().read(start, out)

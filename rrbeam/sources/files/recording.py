@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import MAX_ELEMENTS, Complex, Real
-from ...array import Array
+from ..._checks import Complex, Real
+from ...array import SPEED_OF_LIGHT, Array
 from ...errors import FormatError, warn
 from ..base import Source
 from ..events import NOT_SIGNAL, Event
-from .samples import CHUNK_SAMPLES, Samples, SideBySide
+from .samples import CHUNK_SAMPLES, Samples
 
 #: Events kept from one file.
 MAX_EVENTS = 20_000
@@ -35,6 +35,10 @@ class Recording:
     wavelengths: Real | None = None
     #: Where its first channel belongs in an array that is spread over several files.
     index: int | None = None
+    #: The receiver's own count of samples, by snapshot: at the first, and after each loss.
+    indices: dict[int, int] = field(default_factory=dict)
+    #: Whether it is one of the files into which a long recording was cut.
+    serial: bool = False
     settings: dict[str, Any] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
     paths: list[Path] = field(default_factory=list)
@@ -42,47 +46,15 @@ class Recording:
     failure: str | None = None
 
 
-def join_channels(name: str, parts: list[Recording], form: str) -> Recording:
-    """One recording with the channels of all `parts`, in the order of their indices if they have them."""
-    indexed = len({part.index for part in parts} - {None}) == len(parts)
-    if indexed:
-        parts = sorted(parts, key=lambda part: part.index or 0)
-    samples = SideBySide([part.samples for part in parts])
-    if samples.channels > MAX_ELEMENTS:
-        raise FormatError(f"{name} has {samples.channels:,} channels, and the limit is {MAX_ELEMENTS:,}")
-    if len({part.samples.length for part in parts} - {None}) > 1:
-        warn(f"{name}: the channels differ in length; using the first {samples.length:,} snapshots of each")
-    shared: dict[str, Any] = {}
-    for key in ("sample_rate", "frequency"):
-        values = sorted({getattr(part, key) for part in parts} - {None})
-        if values and values[-1] > values[0] * (1 + 1e-6):
-            raise FormatError(
-                f"{name}: the channels differ in {key.replace('_', ' ')} ({values[0]:g} and "
-                f"{values[-1]:g} Hz), so they are not one capture; open those that belong together"
-            )
-        shared[key] = values[0] if values else None
-    columns = itertools.accumulate((part.samples.channels for part in parts), initial=0)
-    placed = [
-        points
-        for part, column in zip(parts, columns, strict=False)
-        if (points := _own_points(part, part.metres, part.index if indexed else column)) is not None
+def losses(indices: dict[int, int]) -> list[Event]:
+    """The gaps that `Recording.indices` shows."""
+    leads = itertools.pairwise((at, count - at) for at, count in indices.items())
+    return [Event("gap", at, lead - before) for (_, before), (at, lead) in leads if lead != before][
+        :MAX_EVENTS
     ]
-    return dataclasses.replace(
-        parts[0],
-        name=name,
-        samples=samples,
-        form=f"{form} ({parts[0].form})",
-        full_scale=parts[0].full_scale if all(part.full_scale for part in parts) else None,
-        metres=np.concatenate(placed) if len(placed) == len(parts) else None,
-        wavelengths=None,
-        index=None,
-        events=list(dict.fromkeys(event for part in parts for event in part.events)),
-        paths=[path for part in parts for path in part.paths],
-        **shared,
-    )
 
 
-def _own_points(recording: Recording, points: Real | None, index: int | None) -> Real | None:
+def own_points(recording: Recording, points: Real | None, index: int | None) -> Real | None:
     channels = recording.samples.channels
     if points is None or len(points) == channels:
         return points
@@ -120,10 +92,10 @@ class FileSource(Source):
         self.settings.update(recording.settings)
         self.form = recording.form
         self.full_scale = recording.full_scale
-        metres = _own_points(recording, recording.metres, recording.index)
-        wavelengths = _own_points(recording, recording.wavelengths, None)
+        metres = own_points(recording, recording.metres, recording.index)
+        wavelengths = own_points(recording, recording.wavelengths, None)
         if metres is not None and self.frequency:
-            self.array = Array(metres, carrier=self.frequency)
+            self.array = Array(metres * (self.frequency / SPEED_OF_LIGHT))
         elif wavelengths is not None:
             self.array = Array(wavelengths)
         elif metres is not None:
@@ -139,23 +111,23 @@ class FileSource(Source):
     def _rewind(self) -> None:
         self._next = 0
         self._reported = 0
+        self._error: Exception | None = None
         self._waiting = self._read_ahead[:0]
 
     def _fill(self, out: Complex) -> int:
         done = 0
-        while done < len(out):
+        while done < len(out) and not self._error:
             try:
                 count = self._fill_some(out[done:])
-            except (OSError, FormatError):
-                if not done:
-                    raise
-                break  # The next call meets the same failure.
+            except (OSError, FormatError) as error:
+                self._error = error  # What came before it is delivered first.
+                break
             if not count:
                 break
             done += count
             self._next += count
-        if self._failure and not done:
-            raise FormatError(self._failure)
+        if (self._error or self._failure) and not done:
+            raise self._error or FormatError(self._failure)
         due = bisect.bisect_left(
             self._stored_events, self._next, self._reported, key=lambda event: event.start
         )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..._checks import Complex
 from ...errors import warn
 from .encoding import Encoding
-from .window import Window
+from .window import Pipe, Window
 
 #: The most samples that one read is asked for, which bounds every buffer here.
 CHUNK_SAMPLES = 1 << 18
@@ -68,6 +68,24 @@ class Interleaved(Samples):
         return len(out)
 
 
+class Piped(Samples):
+    """The same from a pipe, from its byte `first` on."""
+
+    def __init__(self, pipe: Pipe, encoding: Encoding, channels: int, first: int = 0) -> None:
+        super().__init__(channels, None, encoding.dtype)
+        self._pipe, self._encoding, self._first = pipe, encoding, first
+        self._stride = 2 * channels * encoding.part.itemsize
+        self._scratch = Scratch()
+
+    def read(self, start: int, out: Complex) -> int:
+        stored = self._scratch.get(2 * out.size, self._encoding.part)
+        whole, rest = divmod(self._pipe.read_into(self._first + start * self._stride, stored), self._stride)
+        if rest:
+            warn_cut_off(self._pipe.name, start + whole)
+        self._encoding.decode_pairs(stored[: 2 * whole * self.channels], out[:whole])
+        return whole
+
+
 class SideBySide(Samples):
     """The channels of each part in turn, for as long as the shortest lasts."""
 
@@ -116,6 +134,19 @@ class Chain(Samples):
 
     def _read_piece(self, piece: int, start: int, out: Complex) -> None:
         raise NotImplementedError
+
+
+class Spliced(Chain):
+    """Stretches of other samples, each given with its start and its length."""
+
+    def __init__(self, pieces: Sequence[tuple[Samples, int, int]]) -> None:
+        first = pieces[0][0]
+        super().__init__(first.channels, [length for *_, length in pieces], first.dtype)
+        self.least, self._pieces = first.least, pieces
+
+    def _read_piece(self, piece: int, start: int, out: Complex) -> None:
+        samples, offset, _ = self._pieces[piece]
+        samples.read(offset + start, out)
 
 
 def warn_cut_off(name: str, whole: int) -> None:

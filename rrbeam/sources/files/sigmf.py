@@ -10,11 +10,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..._checks import MAX_ELEMENTS, Complex
-from ...errors import FormatError, warn
+from ...errors import FormatError, UsageError, warn
 from ...textfiles.text import quote
 from ..events import LOSSES, SPANS, Event
+from .detect import described_by
 from .encoding import REAL_VALUED, Encoding, parse_datatype
-from .recording import MAX_EVENTS, Recording
+from .raw import parse_option
+from .recording import MAX_EVENTS, Recording, losses
 from .samples import Chain, Interleaved, Samples, Scratch, warn_cut_off
 from .sigmf_metadata import MAX_BYTES, Fields
 from .window import Window
@@ -52,10 +54,17 @@ class Disk:
         return Window(name, io.BytesIO(text), 0, len(text))
 
 
-def read(name: str, files: contextlib.ExitStack) -> Recording:
-    meta = name if name.lower().endswith(META) else name[: -len(DATA)] + META
+def read(file: Window, files: contextlib.ExitStack, datatype: Any = None) -> Recording:
+    """`file` is the metadata or the samples. A `datatype` may only repeat what the metadata says."""
+    file.file.close()
+    name = meta = file.name
+    if not name.lower().endswith(META):
+        meta = name[: -len(DATA)] + META if name.lower().endswith(DATA) else str(described_by(name))
     disk = Disk(files)
-    return dataclasses.replace(read_recording(disk, meta), name=name, paths=disk.paths)
+    recording = read_recording(disk, meta)
+    if datatype and parse_option(datatype)[1] != parse_option(stated := recording.form.split()[1])[1]:
+        raise UsageError(f"{meta} says that the samples are {stated}: leave --datatype (datatype=) out")
+    return dataclasses.replace(recording, name=name, paths=disk.paths)
 
 
 def read_recording(folder: Folder, meta: str) -> Recording:
@@ -66,11 +75,15 @@ def read_recording(folder: Folder, meta: str) -> Recording:
         raise fields.wrong("core:datatype", "a datatype such as cf32_le or ci16_le")
     if not parsed[0]:
         raise FormatError(f"{top.name} is real-valued ({quote(datatype)}): {REAL_VALUED}")
-    if fields.values.get("core:metadata_only"):
-        raise FormatError(f"{top.name} is marked as metadata only: get the recording with its samples")
     channels = fields.count("core:num_channels", 1, 1, MAX_ELEMENTS)
     starts = _capture_starts(fields, captures)
-    data = folder.open(_dataset_name(meta, fields))
+    dataset, indices = _dataset_name(meta, fields), _indices(fields, captures, starts)
+    try:
+        data = folder.open(dataset)
+    except FormatError:
+        if fields.values.get("core:metadata_only"):
+            raise FormatError(f"{top.name} is metadata only: get the recording with its samples") from None
+        raise
     recording = Recording(
         top.name,
         _samples(data, fields, captures, starts, parsed[1], channels),
@@ -78,7 +91,8 @@ def read_recording(folder: Folder, meta: str) -> Recording:
         sample_rate=fields.hertz("core:sample_rate"),
         frequency=next(filter(None, (each.hertz("core:frequency") for each in [*captures, fields])), None),
         full_scale=parsed[1].full_scale,
-        events=_losses(captures, starts),
+        indices=indices,
+        events=losses(indices),
     )
     if "spatial:channel_index" in fields.values:
         recording.index = fields.count("spatial:channel_index", high=MAX_ELEMENTS - 1)
@@ -152,16 +166,18 @@ class _Segments(Chain):
                 out *= self._turns[piece]
 
 
-def _losses(captures: list[Fields], starts: list[int]) -> list[Event]:
-    """Where core:global_index runs ahead of the file."""
-    events: list[Event] = []
-    ahead = None
+def _indices(fields: Fields, captures: list[Fields], starts: list[int]) -> dict[int, int]:
+    """core:global_index at the start, and wherever it runs ahead of the file. A step back is a new count."""
+    indices, ahead, lead = {0: fields.count("core:offset")}, None, 0
     for capture, start in zip(captures, starts, strict=True):
         if "core:global_index" in capture.values or ahead is None:
-            before, ahead = ahead, capture.count("core:global_index", start) - start
-            if before is not None and ahead > before:
-                events.append(Event("gap", start, ahead - before))
-    return events[:MAX_EVENTS]
+            before, ahead = ahead, capture.count("core:global_index", start + indices[0]) - start
+            if before is None:
+                indices[0] = lead = ahead
+            elif ahead > before:
+                lead += ahead - before
+                indices[start] = start + lead
+    return indices
 
 
 def _bursts(captures: list[Fields], starts: list[int], length: int) -> list[Event]:

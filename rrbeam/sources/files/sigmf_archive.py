@@ -14,7 +14,8 @@ from typing import IO, Any
 
 from ...errors import FormatError, UsageError, warn
 from ...textfiles.text import quote
-from .recording import Recording, join_channels
+from .joining import join_channels
+from .recording import Recording
 from .sigmf import COLLECTION, META, read_recording
 from .sigmf_collection import read_collection
 from .window import Spool, Window, check_claim
@@ -29,9 +30,9 @@ _COMPRESSORS: dict[bytes, Callable[..., Any]] = {
 Members = dict[str, Callable[[], Window]]
 
 
-def read(name: str, files: contextlib.ExitStack, variable: Any = None) -> Recording:
+def read(file: Window, files: contextlib.ExitStack, variable: Any = None) -> Recording:
     """`variable` names one recording, where there are several that do not make up one array."""
-    archive = _Archive(Window.open(name, files), files)
+    name, archive = file.name, _Archive(file, files)
     collections, metas = archive.named(COLLECTION), archive.named(META)
     choices = metas | collections
     if variable is not None:
@@ -41,7 +42,7 @@ def read(name: str, files: contextlib.ExitStack, variable: Any = None) -> Record
     else:
         chosen = list((collections or metas).values())
     if not chosen:
-        raise FormatError(f"{name} holds no {META} file: it is cut off, or not a SigMF archive")
+        raise FormatError(f"{name} holds no {META} file: it is cut off, or not SigMF and to be unpacked")
     parts = [(read_recording if each.endswith(META) else read_collection)(archive, each) for each in chosen]
     if len(parts) > 1 and len({part.index for part in parts} - {None}) < len(parts):
         raise FormatError(

@@ -8,16 +8,17 @@ import re
 
 from ..._checks import MAX_ELEMENTS
 from ...errors import warn
-from .recording import Recording, join_channels
+from .joining import join_channels
+from .recording import Recording
 from .sigmf import GEOMETRY, META, Disk, Folder, read_recording
 from .sigmf_metadata import Fields
 from .window import Window
 from .zips import check_member
 
 
-def read(name: str, files: contextlib.ExitStack) -> Recording:
+def read(file: Window, files: contextlib.ExitStack) -> Recording:
     disk = Disk(files)
-    return dataclasses.replace(read_collection(disk, name), paths=disk.paths)
+    return dataclasses.replace(read_collection(disk, file.name), paths=disk.paths)
 
 
 def read_collection(folder: Folder, name: str) -> Recording:

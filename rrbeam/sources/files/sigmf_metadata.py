@@ -4,6 +4,7 @@ The sigmf library is not used for reading: it maps whole files, narrows doubles,
 import than most recordings take to process.
 """
 
+import contextlib
 import json
 from typing import Any
 
@@ -16,6 +17,15 @@ from ...textfiles.text import decode, quote
 from .window import Window
 
 MAX_BYTES = 64 << 20
+
+
+def dataset_of(meta: str) -> object:
+    """What the file `meta` has as its core:dataset. None if it cannot be read."""
+    with contextlib.suppress(FormatError, OSError), contextlib.ExitStack() as files:
+        window = Window.open(meta, files)
+        if b"core:dataset" in window.bytes(0, MAX_BYTES).replace(b"\0", b""):
+            return Fields.load(window).child("global").values.get("core:dataset")
+    return None
 
 
 class Fields:

@@ -1,5 +1,6 @@
 """A stretch of bytes in a file or a pipe, and the limits on what a file may claim or unpack to."""
 
+import builtins
 import contextlib
 import io
 import os
@@ -68,14 +69,18 @@ class Pipe:
         return Window(self.name, io.BytesIO(data), 0, len(data))
 
     def bytes(self, start: int, size: int) -> bytes:
-        out = np.empty(size, np.uint8)
-        data = out[: self.read_into(start, out)].tobytes()
+        self._held, self._at = self._held[max(start - self._at, 0) :], start
+        data = self.read(size)
         self._held, self._at = data + self._held, start
         return data
 
+    def read(self, size: int) -> builtins.bytes:
+        out = np.empty(size, np.uint8)
+        return out[: self.read_into(self._at, out)].tobytes()
+
     def read_into(self, start: int, out: NDArray[Any]) -> int:
         """Fill a C-ordered array with what follows on from an earlier stretch. Returns the bytes read."""
-        view, held = out.reshape(-1).view(np.uint8).data, self._held[start - self._at :]
+        view, held = out.reshape(-1).view(np.uint8).data, self._held[max(start - self._at, 0) :]
         size = min(len(held), len(view))
         view[:size], self._held = held[:size], held[size:]
         while size < len(view) and not self._ended:
@@ -128,7 +133,7 @@ class Spool:
             ) from None
         self.size += len(data)
 
-    def copy(self, stream: IO[bytes], name: str) -> Window:
+    def copy(self, stream: IO[bytes] | Pipe, name: str) -> Window:
         start = self.size
         while chunk := stream.read(1 << 20):
             self.write(chunk)

@@ -8,6 +8,9 @@ import h5py
 import numpy as np
 import scipy.io
 import sigmf
+import soundfile
+
+import rrbeam as rb
 
 #: 16-bit counts as (snapshot, channel, I/Q), and the samples that they stand for.
 COUNTS = np.random.default_rng(6).integers(-20000, 20000, (60, 4, 2)).astype(np.int16)
@@ -20,6 +23,11 @@ FORMS = {}
 def form(write):
     FORMS[write.__name__] = write
     return write
+
+
+def read(path, **options):
+    with rb.open(path, **options) as source:
+        return source.read()
 
 
 def write_sigmf(base, data, fields=(), captures=({"core:sample_start": 0},), annotations=()):
@@ -119,7 +127,7 @@ FORMS |= {f"npy_{k}": lambda folder, v=v: (saved(folder / "x.npy", v), {}) for k
 
 @form
 def npy_iq_columns(folder):
-    return saved(folder / "x.npy", COUNTS.reshape(-1, 8)), {"channels": 4}
+    return saved(folder / "x.npy", COUNTS.reshape(-1, 8)), {"iq": "pairs"}
 
 
 @form
@@ -185,6 +193,46 @@ def kraken(folder):
     frames = [(noise, 3), (noise[:0], 1), (CAPTURE[:25], 0), (noise, 2), (noise[:0], 4), (CAPTURE[25:], 0)]
     (folder / "x.iqf").write_bytes(b"".join(kraken_frame(*each, index) for index, each in enumerate(frames)))
     return folder / "x.iqf", {}
+
+
+@form
+def kraken_recorder(folder):
+    paths = [folder / f"frame_{index}.iqf" for index in range(12)]
+    for index, path in enumerate(paths):
+        path.write_bytes(kraken_frame(CAPTURE[5 * index :][:5], index=index) + bytes(1 << 18))
+    return sorted(paths), {}
+
+
+def write_wav(path, subtype="PCM_16", form="WAV", endian="FILE", samples=CAPTURE, rate=2_000_000):
+    parts = np.ascontiguousarray(samples).view(float)
+    parts = parts if subtype in ("FLOAT", "DOUBLE") else (parts * 2**31).astype(np.int32)
+    soundfile.write(path, parts, rate, subtype, endian, form)
+    return path
+
+
+FORMS |= {
+    f"wav_{subtype}_{kind}": lambda folder, given=(subtype, kind): (write_wav(folder / "x.wav", *given), {})
+    for subtype, kind in [("PCM_16", "WAV"), ("PCM_24", "WAVEX"), ("FLOAT", "RF64")]
+}
+
+
+@form
+def matlab_i_and_q(folder):
+    scipy.io.savemat(folder / "x.mat", {"Q": COUNTS[..., 1], "I": COUNTS[..., 0], "a": np.ones(4, complex)})
+    return folder / "x.mat", {}
+
+
+@form
+def npz_a_vector_for_each(folder):
+    np.savez(folder / "x.npz", **{f"voltage{k}": COUNTS.reshape(-1, 8)[:, k] for k in range(8)})
+    return folder / "x.npz", {}
+
+
+@form
+def text_a_row_for_each_sample_and_channel(folder):
+    rows = [f"{n},rx{k},{x.real},{x.imag}" for (n, k), x in np.ndenumerate(CAPTURE)]
+    (folder / "x.csv").write_text("\n".join(["sample,channel,I,Q", *rows]) + "\n")
+    return folder / "x.csv", {}
 
 
 @form

@@ -12,12 +12,7 @@ import scipy.io
 import scipy.sparse
 
 import rrbeam as rb
-from tests.sources.files.forms import CAPTURE, COUNTS, saved, write_matlab73
-
-
-def read(path, **options):
-    with rb.open(path, **options) as source:
-        return source.read()
+from tests.sources.files.forms import CAPTURE, COUNTS, read, saved, write_matlab73
 
 
 def npy_header(shape):

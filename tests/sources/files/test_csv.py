@@ -39,17 +39,37 @@ def opened(tmp_path):
     ids=range(13),
 )
 def test_ways_to_write_the_same_samples(text, encoding, opened):
-    with opened(text, encoding) as source:
+    with opened(text, encoding, iq="pairs") as source:
         np.testing.assert_array_equal(source.read(), EXPECTED)
 
 
 def test_text_is_recognised_under_any_name(opened):
-    with opened(ROWS, name="x.dat") as source:
+    with opened(ROWS, name="x.dat", iq="pairs") as source:
         np.testing.assert_array_equal(source.read(), EXPECTED)
 
 
+@pytest.mark.parametrize(
+    "titles",
+    [
+        "# fs=2.5e6, fc=2.4e9",
+        "% fs = 2.5 MHz fc = 2.4 GHz",
+        "# Sample rate 2500000\n# carrier_ghz: 2.4",
+        "# roof test; Sample rate: 2.5 MS/s; Center frequency: 2400 MHz",
+    ],
+)
+def test_ways_to_state_the_rate_and_carrier(titles, opened):
+    with opened(f"{titles}\n{COMPLEX}") as source:
+        assert (source.sample_rate, source.frequency) == (2.5e6, 2.4e9)
+
+
+@pytest.mark.parametrize("titles", ["# fs = 2,500", "# fs = 1e6\n# sample rate = 2e6", "# fs = 2 megs"])
+def test_a_rate_that_cannot_be_read_is_not_dropped_in_silence(titles, opened):
+    with pytest.warns(rb.RrbeamWarning, match="--sample-rate"), opened(f"{titles}\n{COMPLEX}") as source:
+        assert source.sample_rate is None
+
+
 def test_rate_and_carrier_from_titles_or_the_time_column(opened):
-    with opened("# fs = 2.5 MHz\n# Center frequency (GHz): 2,4\n" + ROWS) as source:
+    with opened("# fs = 2.5 MHz\n# Center frequency (GHz): 2,4\n" + COMPLEX) as source:
         assert (source.sample_rate, source.frequency) == (2.5e6, 2.4e9)
     with opened("Time (us),I,Q\n0,1,2\n0.5,3,4\n1.0,5,6\n") as source:
         assert (source.sample_rate, source.channels) == (2e6, 1)
@@ -57,12 +77,15 @@ def test_rate_and_carrier_from_titles_or_the_time_column(opened):
 
 def test_columns_that_may_be_real_signals_get_a_warning(opened):
     text = "CH1(V),CH2(V),CH3(V),CH4(V)\n" + ROWS
-    with pytest.warns(rb.RrbeamWarning, match="--channels 2"), opened(text) as source:
+    with pytest.warns(rb.RrbeamWarning, match="--iq pairs"), opened(text) as source:
         np.testing.assert_array_equal(source.read(), EXPECTED)
 
 
 def test_a_cut_off_last_line(opened):
-    with pytest.warns(rb.RrbeamWarning, match="cut off in line 4"), opened(ROWS + "1,2,") as source:
+    with (
+        pytest.warns(rb.RrbeamWarning, match="cut off in line 4"),
+        opened(ROWS + "1,2,", iq="pairs") as source,
+    ):
         np.testing.assert_array_equal(source.read(), EXPECTED)
 
 

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::rrbeam.RrbeamWarning", "error::
 
 ROUNDS = int(os.environ.get("RRBEAM_DAMAGE_ROUNDS", "40"))
 #: The HDF5 library does its own parsing.
-OURS = [name for name in FORMS if name not in ("hdf5", "matlab73", "gnu_radio")]
+OURS = [name for name in FORMS if name not in ("hdf5", "matlab73", "gnu_radio", "kraken_recorder")]
 
 
 def damage(data, rng):

@@ -26,8 +26,8 @@ def test_one_capture_reads_the_same_in_every_form_however_it_is_cut(form, tmp_pa
 @pytest.mark.parametrize("form", ["sigmf_pair", "npz", "matlab", "matlab73", "hdf5", "scopy"])
 def test_the_rate_comes_from_the_file_unless_it_is_given(form, tmp_path):
     path, _ = FORMS[form](tmp_path)
-    with rb.open(path) as stated, rb.open(path, sample_rate=5) as given:
-        assert (stated.sample_rate, given.sample_rate) == (2e6, 5)
+    with rb.open(path) as stated, rb.open(path, sample_rate=5e3) as given:
+        assert (stated.sample_rate, given.sample_rate) == (2e6, 5e3)
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -91,14 +91,16 @@ def test_sigmf_numpy_and_raw_load_nothing_heavy(tmp_path):
     script = (
         "import sys, rrbeam as rb, rrbeam.sinks\n"
         f"for path in {paths}: rb.open(path).read()\n"
-        "print({'sigmf', 'scipy', 'h5py', 'jsonschema'} & set(sys.modules))"
+        "print({'sigmf', 'scipy', 'h5py', 'jsonschema', 'soundfile'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
-@pytest.mark.parametrize(("form", "module"), [("matlab", "scipy.io"), ("matlab73", "h5py")])
+@pytest.mark.parametrize(
+    ("form", "module"), [("matlab", "scipy.io"), ("matlab73", "h5py"), ("wav_PCM_16_WAV", "soundfile")]
+)
 def test_a_missing_extra_names_the_install_command(form, module, tmp_path, monkeypatch):
     path, _ = FORMS[form](tmp_path)
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(rb.MissingExtraError, match=r"pip install 'rrbeam\[mat\]'"):
+    with pytest.raises(rb.MissingExtraError, match=r"pip install 'rrbeam\[(mat|wav)\]'"):
         rb.open(path)

@@ -1,6 +1,4 @@
-import io
 import os
-import sys
 import threading
 
 import numpy as np
@@ -10,25 +8,16 @@ import rrbeam as rb
 from tests.sources.files.forms import CAPTURE, COUNTS
 
 
-class Trickle(io.BytesIO):
-    """Gives a few bytes at a time, as a pipe may."""
-
-    def readinto(self, buffer):
-        return super().readinto(buffer[:7])
-
-
-def test_standard_input_that_ends_in_mid_snapshot(monkeypatch):
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(Trickle(COUNTS.tobytes()[:-1])))
-    source = rb.open("-", datatype="ci16_le", channels=4)
+def test_standard_input_that_ends_in_mid_snapshot(piped):
+    source = rb.open(piped(COUNTS.tobytes()[:-1]), datatype="ci16_le", channels=4)
     assert (source.length, source.rewindable) == (None, False)
     with pytest.warns(rb.RrbeamWarning, match="59 whole snapshots"):
         np.testing.assert_array_equal(np.concatenate(list(source.blocks(16))), CAPTURE[:59])
 
 
-def test_integers_on_standard_input_are_not_taken_for_floats(monkeypatch):
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(COUNTS.tobytes())))
+def test_integers_on_standard_input_are_not_taken_for_floats(piped):
     with pytest.raises(rb.FormatError, match="--datatype"):
-        rb.open("-", channels=4).read()
+        rb.open(piped(COUNTS.tobytes()), channels=4).read()
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
@@ -75,9 +64,3 @@ def test_wrong_datatypes(datatype, message, tmp_path):
     COUNTS.tofile(tmp_path / "x.bin")
     with pytest.raises(rb.UsageError, match=message):
         rb.open(tmp_path / "x.bin", datatype=datatype)
-
-
-def test_a_wav_file_is_named_as_one(tmp_path):
-    (tmp_path / "x.wav").write_bytes(b"RIFF" + bytes(400))
-    with pytest.raises(rb.FormatError, match="WAV"):
-        rb.open(tmp_path / "x.wav")

@@ -10,17 +10,12 @@ import sigmf
 
 import rrbeam as rb
 from rrbeam.sources.base import Event
-from tests.sources.files.forms import CAPTURE, COUNTS, FORMS, write_sigmf
+from tests.sources.files.forms import CAPTURE, COUNTS, FORMS, read, write_sigmf
 
 CARRIER = 299_792_458.0  # One wavelength is one metre.
 SQUARE = [[0.25, 0.25, 0], [0.25, -0.25, 0], [-0.25, -0.25, 0], [-0.25, 0.25, 0.5]]
 POINTS = [{"point": point} for point in SQUARE]
 WIDE = [f"{kind}_{order}" for kind in ("f32", "f64", "i32", "i16", "u32", "u16") for order in ("le", "be")]
-
-
-def read(path, **options):
-    with rb.open(path, **options) as source:
-        return source.read()
 
 
 @pytest.mark.parametrize("kind", [*WIDE, "i8", "u8"])
@@ -132,7 +127,7 @@ def test_cut_off_data(tmp_path):
         ({"core:datatype": "ci12_le"}, "core:datatype must be"),
         ({"core:dataset": "../x.sigmf-data"}, "no folder"),
         ({"core:dataset": "gone.bin"}, "gone.bin' is missing"),
-        ({"core:metadata_only": True}, "metadata only"),
+        ({"core:metadata_only": True, "core:dataset": "gone.bin"}, "metadata only"),
     ],
 )
 def test_wrong_metadata_names_the_key(fields, message, tmp_path):

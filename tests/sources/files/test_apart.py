@@ -1,0 +1,196 @@
+"""I and Q stored apart, as variables or in text."""
+
+import contextlib
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+
+import rrbeam as rb
+from tests.sources.files.forms import read, saved, write_matlab73
+
+pytestmark = pytest.mark.filterwarnings("error::rrbeam.RrbeamWarning")
+
+
+def emitter(channels=4, azimuth=20, waveform="gaussian", snapshots=120):
+    scene = rb.Scene(rb.Array.ula(channels), rb.Emitter(azimuth, 20, waveform=waveform), snapshots=snapshots)
+    return np.round(rb.open(scene).read().astype(complex), 4)
+
+
+X = emitter()
+N = np.arange(len(X))
+
+
+def write_hdf5(path, **variables):
+    with h5py.File(path, "w") as file:
+        file.update({f"run/{name}": values for name, values in variables.items()})
+
+
+WRITERS = {
+    "x.npz": np.savez,
+    "v5.mat": lambda path, **variables: scipy.io.savemat(path, variables),
+    "v73.mat": write_matlab73,
+    "x.h5": write_hdf5,
+}
+
+
+@pytest.fixture(params=WRITERS)
+def stored(request, tmp_path):
+    def write(**variables):
+        WRITERS[request.param](tmp_path / request.param, **variables)
+        return tmp_path / request.param
+
+    write.prefix = "run." * (request.param == "x.h5")
+    return write
+
+
+@pytest.mark.parametrize(
+    "names", ["I Q", "x_re x_im", "real imag", "Idata Qdata", "rxReal rxImag", "xr xi", "in_phase quadrature"]
+)
+def test_two_arrays_beside_a_steering_vector_and_a_covariance(names, stored):
+    real, imag = names.split()
+    others = {"a": X[0], "R": X.T @ X.conj(), "t": N / 1e6, "w_re": X[1].real, "w_im": X[1].imag}
+    np.testing.assert_array_equal(read(stored(**{imag: X.imag.T, real: X.real.T}, **others)), X)
+
+
+@pytest.mark.parametrize(
+    "names", ["I{k} Q{k}", "ch{k}_re ch{k}_im", "cf_ad9361_A_voltage{i} cf_ad9361_A_voltage{q}"]
+)
+def test_a_vector_for_each_goes_by_number(names, stored):
+    samples, variables = emitter(12), {"a": X[0]}
+    for k in reversed(range(12)):
+        real, imag = names.format(k=k, i=2 * k, q=2 * k + 1).split()
+        variables |= {imag: samples[:, k].imag, real: samples[:, k].real}
+    np.testing.assert_array_equal(read(stored(**variables)), samples)
+
+
+def test_complex_vectors_that_are_named_as_channels(stored):
+    np.testing.assert_array_equal(read(stored(**{f"rx{k}": X[:, k] for k in range(4)})), X)
+    with pytest.raises(rb.FormatError, match="several arrays"):
+        rb.open(stored(take1=X[:, 0], take2=X[:, 1]))
+
+
+def test_names_that_do_not_say_get_a_question_whose_answer_is_right(stored):
+    path = stored(u=X.real, v=X.imag, a=X[0])
+    with pytest.raises(rb.FormatError, match=r"120×4.*--variable I,Q"):
+        rb.open(path)
+    np.testing.assert_array_equal(read(path, variable=f"{stored.prefix}u,{stored.prefix}v"), X)
+    path = stored(tx_i=X.imag, tx_q=X.real, rx_i=X.real, rx_q=X.imag)
+    with pytest.raises(rb.FormatError, match=f"--variable '{stored.prefix}rx_i,{stored.prefix}rx_q'"):
+        rb.open(path)
+    np.testing.assert_array_equal(read(path, variable=f"{stored.prefix}rx_q,{stored.prefix}rx_i"), X)
+
+
+def test_half_of_a_pair_is_never_read_alone(stored):
+    with pytest.raises(rb.UsageError, match="give both"):
+        rb.open(stored(I=X.real, Q=X.imag), variable=f"{stored.prefix}I", channels=2)
+    with pytest.raises(rb.FormatError, match="differ in shape"):
+        rb.open(stored(I=X.real, Q=X.imag[1:]))
+
+
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose])
+def test_one_real_matrix(turn, tmp_path):
+    np.testing.assert_array_equal(read(saved(tmp_path / "x.npy", turn(X.view(float))), channels=4), X)
+    path = saved(tmp_path / "x.npy", turn(np.hstack([X.real, X.imag])))
+    for options in ({}, {"channels": 4}):
+        with pytest.raises(rb.FormatError, match=r"--iq pairs.*--iq halves"):
+            rb.open(path, **options)
+    np.testing.assert_array_equal(read(path, iq="halves"), X)
+
+
+@pytest.fixture
+def table(tmp_path):
+    def write(rows, header=None):
+        lines = [",".join(map(str, row)) for row in (rows.tolist() if hasattr(rows, "tolist") else rows)]
+        (tmp_path / "x.csv").write_text("\n".join([header, *lines] if header else lines) + "\n")
+        return tmp_path / "x.csv"
+
+    return write
+
+
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose])
+@pytest.mark.parametrize("channels", [2, 3, 8])
+@pytest.mark.parametrize("signal", [(20, "gaussian"), (0, "tone"), (30, "qpsk"), (-50, "bpsk")])
+def test_halves_are_never_taken_for_pairs_in_silence(turn, channels, signal, table):
+    samples = emitter(channels, *signal, snapshots=400)
+    path = table(turn(np.hstack([samples.real, samples.imag])))
+    with pytest.raises((rb.FormatError, rb.RrbeamWarning), match="--iq pairs or --iq halves"):
+        rb.open(path)
+    np.testing.assert_array_equal(read(path, iq="halves"), samples)
+    path = table(turn(samples.view(float)))
+    with pytest.warns(rb.RrbeamWarning) if signal[1] == "bpsk" else contextlib.nullcontext():
+        np.testing.assert_array_equal(read(path, iq="pairs" if signal[1] == "qpsk" else None), samples)
+
+
+COUNTERS = {
+    "index and time": [N, N / 1e6],
+    "time and index": [1.7e9 + N / 1e3, N + 1],
+    "three": [N, N + 500, N * 0.1],
+    "a clock that is rounded": [N, np.round(N / 2.4e6, 6)],
+    "a clock that jitters": [N + np.random.default_rng(0).random(len(N))],
+    "a fixed number and an index": [N * 0 + 7, N],
+}
+
+
+@pytest.mark.parametrize("counters", COUNTERS)
+def test_columns_that_count(counters, table):
+    np.testing.assert_array_equal(read(table(np.column_stack([*COUNTERS[counters], X.view(float)]))), X)
+    np.testing.assert_array_equal(read(table(np.column_stack([*COUNTERS[counters], X]))), X)
+
+
+def test_counters_at_both_edges(table):
+    np.testing.assert_array_equal(read(table(np.column_stack([N, X.view(float), N / 1e6]))), X)
+
+
+def test_headings_and_row_names_say_the_order(table):
+    names, halves = [f"{side}{k}" for side in "QI" for k in range(4)], np.hstack([X.imag, X.real])
+    np.testing.assert_array_equal(read(table(halves, ",".join(names))), X)
+    rows = [[name, *row] for name, row in zip(names, halves.T.tolist(), strict=True)]
+    for header in (None, ",".join(["", *map(str, N)]), ",".join(["name", *(f"s{n}" for n in N)])):
+        np.testing.assert_array_equal(read(table(rows, header)), X)
+
+
+def long_rows(order):
+    rows = [(n, k, x.real, x.imag) for (n, k), x in np.ndenumerate(X)]
+    places = np.arange(len(rows))
+    orders = {"sample": places, "channel": places.reshape(-1, 4).T.ravel(), "none": places * 7 % len(rows)}
+    return [rows[place] for place in orders[order]]
+
+
+LONG = {
+    "sample,channel,I,Q": lambda n, k, i, q: (n, k, i, q),
+    "Q,Antenna,I,Time (us)": lambda n, k, i, q: (q, k + 1, i, n / 2),
+    "n,ch,value": lambda n, k, i, q: (n, f"rx{k + 8}", complex(i, q)),
+    "n,re,im,channel": lambda n, k, i, q: (n, i, q, "ABCD"[k]),
+    "frame,sample,rx,real,imag": lambda n, k, i, q: (n // 50, n % 50, k, i, q),
+}
+
+
+@pytest.mark.parametrize("order", ["sample", "channel", "none"])
+@pytest.mark.parametrize("header", LONG)
+def test_a_row_for_each_sample_and_channel(header, order, table):
+    with rb.open(table([LONG[header](*row) for row in long_rows(order)], header)) as source:
+        np.testing.assert_array_equal(source.read(), X)
+        assert source.sample_rate == (2e6 if "us" in header else None)
+
+
+@pytest.mark.parametrize("order", ["sample", "channel"])
+@pytest.mark.parametrize("header", [None, "n,port,I,Q"])
+def test_such_rows_with_no_heading_for_the_channel(header, order, table):
+    path = table(long_rows(order), header)
+    with pytest.raises(rb.FormatError, match="--channels 4 or --channels 1"):
+        rb.open(path)
+    np.testing.assert_array_equal(read(path, channels=4), X)
+    with pytest.warns(rb.RrbeamWarning, match="port") if header else contextlib.nullcontext():
+        assert read(path, channels=1).shape == (X.size, 1)
+
+
+def test_such_rows_with_some_missing(table):
+    rows = long_rows("sample")
+    with pytest.warns(rb.RrbeamWarning, match="first 119 snapshots"):
+        np.testing.assert_array_equal(read(table(rows[:-2], "sample,channel,I,Q")), X[:-1])
+    with pytest.raises(rb.FormatError, match="lacks or repeats a row"):
+        rb.open(table(rows[:41] + rows[42:], "sample,channel,I,Q"))
+    with pytest.raises(rb.FormatError, match="lacks or repeats a row"):
+        rb.open(table([row[1:] for row in rows[:41] + rows[42:]], "channel,I,Q"))

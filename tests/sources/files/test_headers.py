@@ -1,0 +1,139 @@
+"""A known header is never read as samples, and each conversion that an error advises works."""
+
+import json
+import re
+import shutil
+import struct
+import subprocess
+import sys
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rrbeam as rb
+from tests.sources.files.forms import CAPTURE, COUNTS, FORMS, read, write_sigmf, write_wav
+
+pytestmark = pytest.mark.filterwarnings("error::rrbeam.RrbeamWarning")
+
+RAW = {"datatype": "ci16_le", "channels": 4}
+HEADED = """npy_channels_first npz npz_compressed matlab matlab73 hdf5 kraken scopy numpy_text
+iio_oscilloscope archive.sigmf archive.sigmf.zip wav_PCM_16_WAV wav_PCM_24_WAVEX wav_FLOAT_RF64"""
+ONE = CAPTURE[:, :1].astype(np.complex64)
+
+
+@pytest.mark.parametrize("form", HEADED.split())
+@pytest.mark.parametrize("name", ["z.cf32", "z.sigmf-data", "-"])
+def test_whatever_the_name_or_the_flags(form, name, tmp_path, piped):
+    data = FORMS[form](tmp_path)[0].read_bytes()
+    if name == "z.sigmf-data" and form in ("scopy", "numpy_text", "iio_oscilloscope"):
+        name = "z"
+    (tmp_path / name).write_bytes(data)
+    np.testing.assert_array_equal(read(piped(data) if name == "-" else tmp_path / name), CAPTURE)
+    with pytest.raises(rb.UsageError, match=r"--datatype .* does not apply"):
+        rb.open(piped(data) if name == "-" else tmp_path / name, **RAW)
+
+
+def test_the_recorders_files_joined_or_piped(tmp_path, piped):
+    FORMS["kraken_recorder"](tmp_path)
+    data = b"".join((tmp_path / f"frame_{index}.iqf").read_bytes() for index in range(12))
+    (tmp_path / "all").write_bytes(data)
+    for source in (tmp_path / "all", piped(data)):
+        with rb.open(source) as opened:
+            np.testing.assert_array_equal(np.concatenate(list(opened.blocks(7))), CAPTURE)
+            assert opened.take_events() == []
+
+
+def blue(path):
+    header = bytearray(b"BLUEEEEIEEEI".ljust(512, b"\0"))
+    struct.pack_into("<ddi2s", header, 32, 512, ONE.nbytes, 1000, b"CF")
+    struct.pack_into("<ddi", header, 256, 0, 1e-6, 1)
+    path.write_bytes(header + ONE.tobytes())
+
+
+def sdrangel(path):
+    header = struct.pack("<IQQII", 2_000_000, 433_000_000, 0, 16, 0)
+    path.write_bytes(header + struct.pack("<I", zlib.crc32(header)) + COUNTS[:, 0].tobytes())
+
+
+def packed(program):
+    def write(path):
+        if not shutil.which(program):
+            pytest.skip(f"needs {program}")
+        path.write_bytes(subprocess.check_output([program, "-c"], input=ONE.tobytes()))
+
+    return write
+
+
+def sound(form, subtype="PCM_16"):
+    return lambda path: write_wav(path, subtype, form, samples=CAPTURE[:, :1], rate=96000)
+
+
+@pytest.mark.parametrize(
+    ("write", "called"),
+    [(blue, "BLUE"), (sdrangel, "SDRangel")]
+    + [(packed(program), program) for program in ("gzip", "xz", "bzip2", "zstd")]
+    + [(sound(form), "sound file") for form in ("FLAC", "AIFF", "AU", "CAF", "W64")],
+)
+def test_the_advised_conversion_gives_the_samples(write, called, tmp_path, piped):
+    write(tmp_path / "IN")
+    for source, options in [(piped((tmp_path / "IN").read_bytes()), RAW), (tmp_path / "IN", {})]:
+        with pytest.raises(rb.FormatError, match=called) as refusal:
+            rb.open(source, **options)
+    command, output = re.search(
+        r" with ((?:\w+ (?:[-+]\w+ )*)IN (?:> )?(OUT[.\w]*))", str(refusal.value)
+    ).groups()
+    folder = Path(sys.executable).parent
+    if (folder / command.split()[0]).exists():
+        command = f"{folder}/{command}"
+    elif not shutil.which(command.split()[0]):
+        pytest.skip(f"needs {command.split()[0]}")
+    subprocess.run(command, shell=True, check=True, cwd=tmp_path, capture_output=True)
+    datatype = re.search(r"--datatype (\w+)", str(refusal.value))
+    np.testing.assert_array_equal(read(tmp_path / output, datatype=datatype and datatype[1]), ONE)
+
+
+GNU_RADIO = """
+import sys
+from gnuradio import blocks, gr
+def run(source, sink):
+    graph = gr.top_block()
+    graph.connect(source, sink)
+    graph.run()
+    sink.close()
+run(blocks.file_source(8, "raw"), blocks.file_meta_sink(8, "meta.cfile", 1e6, max_segment_size=25))
+run(blocks.file_meta_source("meta.cfile"), blocks.file_sink(8, "plain.cfile"))
+"""
+
+
+@pytest.mark.slow
+def test_gnu_radios_inline_headers(tmp_path):
+    ONE.tofile(tmp_path / "raw")
+    ran = subprocess.run(
+        ["/usr/bin/env", "-i", "python3", "-c", GNU_RADIO], cwd=tmp_path, capture_output=True
+    )
+    if ran.returncode == 127 or b"ModuleNotFoundError" in ran.stderr:
+        pytest.skip("needs GNU Radio")
+    with pytest.raises(rb.FormatError, match="File Meta Source to a File Sink"):
+        rb.open(tmp_path / "meta.cfile", datatype="cf32_le")
+    np.testing.assert_array_equal(read(tmp_path / "plain.cfile"), ONE)
+
+
+@pytest.mark.parametrize("base", ["x", "x.dat", "notes"])
+@pytest.mark.parametrize("options", [{}, RAW])
+def test_samples_that_a_sigmf_file_beside_them_describes(base, options, tmp_path):
+    (tmp_path / "x.dat").write_bytes(b"BLUEEEEI" * 3 + COUNTS.tobytes())
+    fields = {"core:dataset": "x.dat", "core:metadata_only": True}
+    meta = write_sigmf(tmp_path / base, b"", fields, [{"core:sample_start": 0, "core:header_bytes": 24}])
+    for name in (meta, tmp_path / "x.dat"):
+        np.testing.assert_array_equal(read(name, **options), CAPTURE)
+    with pytest.raises(rb.UsageError, match="are ci16_le"):
+        rb.open(tmp_path / "x.dat", datatype="cf32_le")
+
+
+def test_a_sigmf_file_that_does_not_name_the_samples_beside_it(tmp_path):
+    COUNTS.tofile(tmp_path / "x.dat")
+    (tmp_path / "x.sigmf-meta").write_text(json.dumps({"global": {"core:datatype": "ci16_le"}}))
+    with pytest.warns(rb.RrbeamWarning, match="core:dataset"):
+        np.testing.assert_array_equal(read(tmp_path / "x.dat", **RAW), CAPTURE)
