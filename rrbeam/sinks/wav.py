@@ -12,6 +12,7 @@ from .headed import HeadedSink
 
 #: The most that a 32-bit field holds. In RF64 it stands for "see the ds64 chunk".
 FULL = 0xFFFFFFFF
+RIFF_LIMIT = FULL
 #: libsndfile opens up to 1,024 real channels.
 MAX_CHANNELS = 512
 _PCM, _FLOAT = 1, 3
@@ -46,7 +47,7 @@ class WavSink(HeadedSink):
     def _header(self) -> bytes:
         data = self.position * self._stride
         whole = len(self._chunks) + 48 + data
-        if whole < FULL:
+        if whole < RIFF_LIMIT:
             magic, sizes = b"RIFF", _chunk(b"JUNK", bytes(28))
         else:
             magic, sizes = b"RF64", _chunk(b"ds64", struct.pack("<QQQI", whole, data, self.position, 0))

@@ -7,20 +7,23 @@ import sys
 import numpy as np
 import pytest
 import sigmf
+import soundfile
 
 import rrbeam as rb
-from rrbeam.sinks import check_output, open_sink
+from rrbeam.sinks import check_output, open_sink, wav
 from rrbeam.sinks.sigmf import MAX_EVENTS
 from rrbeam.sources.events import Change, Event
 
 SAMPLES = np.random.default_rng(2).integers(-32768, 32768, (50, 6)).astype(float).view(complex) / 32768
-NAMES = ["y.sigmf-meta", "y.npy", "y.cf32"]
+NAMES = ["y.sigmf-meta", "y.npy", "y.cf32", "y.wav"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals, pipes and file size limits")
 
 
 def outside_reader(path):
     if path.suffix == ".npy":
         return np.load(path)
+    if path.suffix == ".wav":
+        return soundfile.read(path)[0].view(complex).squeeze()
     if path.suffix.startswith(".sigmf"):
         recording = sigmf.fromfile(path)
         recording.validate()
@@ -43,11 +46,17 @@ def python(script, *arguments, **keywords):
 @pytest.mark.parametrize(
     ("name", "datatype"),
     [(name, "cf32_le") for name in [*NAMES, "y.sigmf", "y.sigmf-data", "y.bin"]]
-    + [("y.npy", "cf64_le"), ("y.sigmf-meta", "cf64_le"), ("y.sigmf-meta", "ci16_le")],
+    + [
+        ("y.wav", "ci16_le"),
+        ("y.wav", "cf64_le"),
+        ("y.npy", "cf64_le"),
+        ("y.sigmf-meta", "cf64_le"),
+        ("y.sigmf-meta", "ci16_le"),
+    ],
 )
 def test_other_readers_and_ours_get_what_was_written(name, datatype, channels, tmp_path):
     samples = SAMPLES[:, 0] if channels == 1 else SAMPLES
-    with open_sink(tmp_path / name, channels=channels, datatype=datatype) as sink:
+    with open_sink(tmp_path / name, channels=channels, datatype=datatype, sample_rate=1e6) as sink:
         for block in np.split(samples, [0, 7]):
             sink.write(block)
     assert set(sink.paths) == set(tmp_path.iterdir())
@@ -59,7 +68,7 @@ def test_other_readers_and_ours_get_what_was_written(name, datatype, channels, t
 
 @pytest.mark.parametrize("name", NAMES)
 def test_an_empty_output_opens(name, tmp_path):
-    open_sink(tmp_path / name).close()
+    open_sink(tmp_path / name, sample_rate=1e6).close()
     assert read(tmp_path / name).shape == (0, 1)
 
 
@@ -187,7 +196,7 @@ def test_standard_output_devices_and_a_pipe_that_closes(tmp_path):
 
 @posix
 def test_what_was_written_opens_after_kill_9(tmp_path):
-    script = "sinks = [open_sink(name) for name in sys.argv[1:]]\n"
+    script = "sinks = [open_sink(name, sample_rate=1e6) for name in sys.argv[1:]]\n"
     script += "for sink in sinks * 3: sink.write(np.arange(5))\nos.kill(os.getpid(), 9)"
     assert python(script, *(tmp_path / name for name in NAMES)).returncode == -signal.SIGKILL
     for name in NAMES:
@@ -201,16 +210,29 @@ import resource
 resource.setrlimit(resource.RLIMIT_FSIZE, (5003, 5003))
 for name in sys.argv[1:]:
     try:
-        with open_sink(name) as sink:
+        with open_sink(name, sample_rate=1e6) as sink:
             for block in np.arange(1000).reshape(2, -1):
                 sink.write(block)
     except OSError as error:
         print(error)
 """
     lines = python(script, *(tmp_path / name for name in NAMES), text=True).stdout.splitlines()
-    for name, line, kept in zip(NAMES, lines, [625, 609, 625], strict=True):
+    for name, line, kept in zip(NAMES, lines, [625, 609, 625, 615], strict=True):
         assert f"{kept} snapshots written" in line
         np.testing.assert_array_equal(outside_reader(tmp_path / name), np.arange(kept))
+
+
+def test_a_wav_output_becomes_rf64_when_it_outgrows_its_size_fields(tmp_path, monkeypatch):
+    monkeypatch.setattr(wav, "RIFF_LIMIT", 1000)
+    path = tmp_path / "y.wav"
+    with open_sink(path, channels=3, sample_rate=2e6, frequency=2.4e9) as sink:
+        for stop, form in [(25, "WAV"), (50, "RF64")]:
+            sink.write(SAMPLES[stop - 25 : stop])
+            assert soundfile.info(path).format == form
+            np.testing.assert_array_equal(outside_reader(path), SAMPLES[:stop])
+    with rb.open(path) as source:
+        assert (source.sample_rate, source.frequency) == (2e6, 2.4e9)
+        np.testing.assert_array_equal(source.read(), SAMPLES)
 
 
 def test_many_steers_never_crowd_a_loss_out(tmp_path):

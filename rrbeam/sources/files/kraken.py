@@ -13,7 +13,7 @@ from ...errors import FormatError, warn
 from ..events import Event
 from .encoding import Encoding
 from .recording import Recording
-from .samples import Chain, Samples, Scratch, warn_cut_off
+from .samples import Samples, Scratch, Spliced, warn_cut_off
 from .window import GIB, Pipe, Window
 
 SYNC_WORD = 0x2BF7B95A
@@ -75,22 +75,21 @@ def parse_header(data: bytes, where: str) -> Header:
     return header
 
 
-class _Frame(NamedTuple):
-    header: Header
-    payload: Window
+class _Frame(Samples):
+    def __init__(self, header: Header, payload: Window, scratch: tuple[Scratch, Scratch]) -> None:
+        # The last channel comes last, so a cut takes whole snapshots from the end.
+        self.whole = max(header.length + (payload.size - header.size) // (header.depth // 4 or 1), 0)
+        super().__init__(header.channels, self.whole, np.dtype(np.complex64))
+        self.header, self.payload, self._scratch = header, payload, scratch
 
-    @property
-    def whole(self) -> int:
-        """The last channel comes last, so a cut takes whole snapshots from the end."""
-        return self.header.length + (self.payload.size - self.header.size) // (self.header.depth // 4)
-
-    def read(self, start: int, out: Complex, scratch: tuple[Scratch, Scratch]) -> None:
-        channels, encoding = self.header.channels, self.header.encoding
-        stored, decoded = scratch[0].get(2 * out.size, encoding.part), scratch[1].get(out.size, out.dtype)
-        for channel, row in enumerate(stored.reshape(channels, -1)):
+    def read(self, start: int, out: Complex) -> int:
+        encoding = self.header.encoding
+        stored = self._scratch[0].get(2 * out.size, encoding.part)
+        for channel, row in enumerate(stored.reshape(self.channels, -1)):
             self.payload.read_into((channel * self.header.length + start) * 2 * row.itemsize, row)
-        encoding.decode_pairs(stored, decoded)
-        out[:] = decoded.reshape(channels, -1).T
+        encoding.decode_pairs(stored, decoded := self._scratch[1].get(out.size, self.dtype))
+        out[:] = decoded.reshape(self.channels, -1).T
+        return len(out)
 
 
 def read(file: Window | Pipe, files: contextlib.ExitStack) -> Recording:
@@ -108,7 +107,7 @@ def read_series(name: str, inputs: Sequence[Window | Pipe]) -> Recording:
     else:
         frames, failure = _all(_frames(sorted(inputs, key=_began)))
         # The receiver's own synchroniser never gives state 0, so these were saved without it.
-        flagless = not any(h.delay_sync or h.iq_sync or h.sync_state for h, _ in frames)
+        flagless = not any(h.delay_sync or h.iq_sync or h.sync_state for h in (f.header for f in frames))
         if frames or not failure:
             frames, changed = _all(_signal(name, iter(frames), events, flagless))
             failure = changed or failure
@@ -116,7 +115,7 @@ def read_series(name: str, inputs: Sequence[Window | Pipe]) -> Recording:
             raise FormatError(failure)
         if flagless:
             warn(f"{name} has no sync flags at all: its frames are read, but the channels may not be aligned")
-        samples = _Stored(frames)
+        samples = Spliced([(frame, 0, frame.whole) for frame in frames])
         failure = failure and f"{failure}; the {samples.length:,} snapshots before that were read"
     first = frames[0].header
     return Recording(
@@ -147,6 +146,7 @@ def _all(frames: Iterator[_Frame]) -> tuple[list[_Frame], str | None]:
 
 
 def _frames(inputs: Sequence[Window | Pipe]) -> Iterator[_Frame]:
+    scratch = Scratch(), Scratch()
     for file in inputs:
         at = 0
         while head := file.bytes(at, HEADER_SIZE):
@@ -158,7 +158,7 @@ def _frames(inputs: Sequence[Window | Pipe]) -> Iterator[_Frame]:
                 break
             else:
                 header = parse_header(head, f"{file.name} is damaged: the frame at byte {at:,}")
-                yield _Frame(header, file.part(at + HEADER_SIZE, header.size))
+                yield _Frame(header, file.part(at + HEADER_SIZE, header.size), scratch)
                 at += HEADER_SIZE + header.size
 
 
@@ -169,14 +169,15 @@ def _signal(
     left_out: collections.Counter[str] = collections.Counter()
     last, total, interrupted = None, 0, False
     for frame in frames:
-        header, why = frame.header, frame.header.unusable
+        header = frame.header
+        why = None if flagless and header.unusable == UNSYNCED else header.unusable
         if frame.payload.size < header.size:
-            warn_cut_off(frame.payload.name, total + (0 if why and not flagless else max(frame.whole, 0)))
-        if why := None if flagless and why == UNSYNCED else why:
+            warn_cut_off(frame.payload.name, total + (0 if why else frame.whole))
+        if why:
             if why == UNSYNCED and not left_out[why]:
                 warn(f"{name}: frames whose sync flags are off are left out, the first at snapshot {total:,}")
             left_out[why] += 1
-        if why or frame.whole <= 0:
+        if why or not frame.whole:
             interrupted = True
             continue
         if last and (header.channels, header.depth) != (last.channels, last.depth):
@@ -198,25 +199,14 @@ def _signal(
         )
 
 
-class _Stored(Chain):
-    def __init__(self, frames: list[_Frame]) -> None:
-        super().__init__(frames[0].header.channels, [frame.whole for frame in frames], np.dtype(np.complex64))
-        self._frames, self._scratch = frames, (Scratch(), Scratch())
-
-    def _read_piece(self, piece: int, start: int, out: Complex) -> None:
-        self._frames[piece].read(start, out, self._scratch)
-
-
 class _Piped(Samples):
     def __init__(self, first: _Frame, rest: Iterator[_Frame]) -> None:
-        super().__init__(first.header.channels, None, np.dtype(np.complex64))
-        self._frame, self._rest, self._began, self._scratch = first, rest, 0, (Scratch(), Scratch())
+        super().__init__(first.channels, None, first.dtype)
+        self._frame, self._rest, self._began = first, rest, 0
 
     def read(self, start: int, out: Complex) -> int:
         if start == self._began + self._frame.whole:
             if (frame := next(self._rest, None)) is None:
                 return 0
             self._frame, self._began = frame, start
-        out = out[: self._began + self._frame.whole - start]
-        self._frame.read(start - self._began, out, self._scratch)
-        return len(out)
+        return self._frame.read(start - self._began, out[: self._began + self._frame.whole - start])

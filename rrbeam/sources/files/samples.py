@@ -115,38 +115,22 @@ class SideBySide(Samples):
         return done
 
 
-class Chain(Samples):
-    """Pieces of the given lengths, one after another. A subclass reads within a piece."""
+class Spliced(Samples):
+    """Stretches of other samples, one after another. Each is given with its start and its length."""
 
-    def __init__(self, channels: int, lengths: Sequence[int], dtype: np.dtype[Any]) -> None:
-        self._starts = np.fromiter(itertools.accumulate(lengths, initial=0), np.int64)
-        super().__init__(channels, int(self._starts[-1]), dtype)
+    def __init__(self, pieces: Sequence[tuple[Samples, int, int]]) -> None:
+        self._starts = [0, *itertools.accumulate(length for *_, length in pieces)]
+        first = pieces[0][0]
+        super().__init__(first.channels, self._starts[-1], first.dtype)
+        self.least, self._pieces = first.least, pieces
 
     def read(self, start: int, out: Complex) -> int:
         done = 0
         while done < len(out):
             piece = bisect.bisect_right(self._starts, start + done) - 1
-            first, stop = map(int, self._starts[piece : piece + 2])
-            count = min(len(out) - done, stop - start - done)
-            self._read_piece(piece, start + done - first, out[done : done + count])
-            done += count
+            (samples, offset, length), within = self._pieces[piece], start + done - self._starts[piece]
+            done += samples.read(offset + within, out[done : done + length - within])
         return done
-
-    def _read_piece(self, piece: int, start: int, out: Complex) -> None:
-        raise NotImplementedError
-
-
-class Spliced(Chain):
-    """Stretches of other samples, each given with its start and its length."""
-
-    def __init__(self, pieces: Sequence[tuple[Samples, int, int]]) -> None:
-        first = pieces[0][0]
-        super().__init__(first.channels, [length for *_, length in pieces], first.dtype)
-        self.least, self._pieces = first.least, pieces
-
-    def _read_piece(self, piece: int, start: int, out: Complex) -> None:
-        samples, offset, _ = self._pieces[piece]
-        samples.read(offset + start, out)
 
 
 def warn_cut_off(name: str, whole: int) -> None:

@@ -17,7 +17,7 @@ from .detect import described_by
 from .encoding import REAL_VALUED, Encoding, parse_datatype
 from .raw import parse_option
 from .recording import MAX_EVENTS, Recording, losses
-from .samples import Chain, Interleaved, Samples, Scratch, warn_cut_off
+from .samples import Interleaved, Samples, Scratch, Spliced, warn_cut_off
 from .sigmf_metadata import MAX_BYTES, Fields
 from .window import Window
 
@@ -141,29 +141,27 @@ def _samples(
         data.part(start * stride + headers, None if stop is None else (stop - start) * stride)
         for (start, headers, _), stop in zip(segments, [*stops, None], strict=True)
     ]
-    samples: Samples = Interleaved(data, encoding, channels)
-    if len(segments) > 1:
-        samples = _Segments(windows, [phase for _, _, phase in segments], encoding, channels)
+    scratch, pieces = Scratch(), []
+    for window, (*_, phase) in zip(windows, segments, strict=True):
+        pieces.append(piece := _Segment(window, encoding, channels, scratch))
+        piece.turn = encoding.dtype.type(np.exp(-1j * np.radians(phase)))
+    samples = Spliced([(piece, 0, piece.length or 0) for piece in pieces])
     length = samples.length or 0
     if any(window.size % stride for window in windows) or (starts and starts[-1] > length):
         warn_cut_off(data.name, length)
     return samples
 
 
-class _Segments(Chain):
-    """Captures with headers between them, or with phases of their own."""
+class _Segment(Interleaved):
+    #: Undoes its phase offset.
+    turn: complex = 1
 
-    def __init__(self, windows: list[Window], phases: list[float], encoding: Encoding, channels: int) -> None:
-        scratch = Scratch()
-        self._pieces = [Interleaved(window, encoding, channels, scratch) for window in windows]
-        super().__init__(channels, [piece.length or 0 for piece in self._pieces], encoding.dtype)
-        self._turns = np.exp(-1j * np.radians(phases)).astype(self.dtype)
-
-    def _read_piece(self, piece: int, start: int, out: Complex) -> None:
-        self._pieces[piece].read(start, out)
-        if self._turns[piece] != 1:
+    def read(self, start: int, out: Complex) -> int:
+        super().read(start, out)
+        if self.turn != 1:
             with np.errstate(invalid="ignore", over="ignore"):
-                out *= self._turns[piece]
+                out *= self.turn
+        return len(out)
 
 
 def _indices(fields: Fields, captures: list[Fields], starts: list[int]) -> dict[int, int]:

@@ -82,7 +82,7 @@ def test_the_advised_conversion_gives_the_samples(write, called, tmp_path, piped
         with pytest.raises(rb.FormatError, match=called) as refusal:
             rb.open(source, **options)
     command, output = re.search(
-        r" with ((?:\w+ (?:[-+]\w+ )*)IN (?:> )?(OUT[.\w]*))", str(refusal.value)
+        r" with ((?:\w+ (?:[-+]?\w+ )*?)IN (?:> )?(OUT[.\w]*))", str(refusal.value)
     ).groups()
     folder = Path(sys.executable).parent
     if (folder / command.split()[0]).exists():
