@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ..calibration import Calibration
 
 #: Below these, a value was probably meant in kHz, MHz or GHz.
-LEAST_HERTZ = {"sample_rate": 1e3, "frequency": 1e5}
+LEAST_HERTZ = {"sample_rate": 1e3, "frequency": 1e6}
 
 
 def open(

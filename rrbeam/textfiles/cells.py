@@ -18,7 +18,7 @@ _COUNTER_WORD = re.compile(
     r"|t|time(stamp)?|[mun]?s|sec(onds)?"
 )
 _MISSING = re.compile(r"n/?a|n\.a\.|null|none|tbd|missing|unknown|\?+", re.IGNORECASE)
-_SUMMARY = re.compile(r"((sub|grand) ?)?(totals?|sum(me)?|gesamt|mean|average|avg)\W*", re.IGNORECASE)
+_SUMMARY = re.compile(r"((sub|grand) ?)?(totals?|sum(me)?|gesamt|mean|average|avg|count)\b\W*", re.IGNORECASE)
 
 
 def is_comment(line: str) -> bool:
@@ -61,6 +61,11 @@ def is_counter(heading: str) -> bool:
     return all(map(_COUNTER_WORD.fullmatch, re.sub(r"[#.]", " ", label(heading)[0]).split()))
 
 
+def is_quantity(heading: str) -> bool:
+    """Whether a column is headed as an axis, or as a part of a complex number."""
+    return bool(re.search(r"\b([xyziq]|re(al)?|im(ag\w*)?|mag\w*|amp\w*|gain|phase)\b", label(heading)[0]))
+
+
 def is_unit(cell: str) -> bool:
     return bool(_UNIT.fullmatch(cell.lower()))
 
@@ -69,9 +74,9 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell))
 
 
-def is_summary(cell: str) -> bool:
-    """What a spreadsheet calls a row that is made from the others."""
-    return bool(_SUMMARY.fullmatch(cell))
+def is_summary(cells: list[str]) -> bool:
+    """Whether a row is labelled as a spreadsheet labels one that is made from the others."""
+    return bool(_SUMMARY.match(next(filter(None, cells), ""))) or any(map(_SUMMARY.fullmatch, cells))
 
 
 def is_near_number(cell: str) -> bool:

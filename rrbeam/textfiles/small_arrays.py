@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import FormatError, warn
-from .cells import is_counter
+from .cells import is_counter, is_quantity
 from .npy_header import MAGIC, read_header
 from .table import Table
 from .text import PathLike, quote
@@ -42,25 +42,24 @@ def load_small_array(
 
 def _is_numbered(name: str, values: NDArray[Any], header: list[str] | None, columns: Sequence[str]) -> bool:
     first, (rows, width) = values[:, 0].real, values.shape
-    counts = any(np.array_equal(np.sort(first), np.arange(rows) + base) for base in (0, 1))
+    with np.errstate(all="ignore"):
+        steps = np.diff(np.sort(first))
+    # Elements may be numbered from anywhere, and a few numbers may be missing.
+    counts = np.isfinite(first).all() and (first == np.rint(first)).all() and first.min() >= 0
+    counts = counts and rows > 1 and (rows > 2 or first[0] == 1) and steps.min() == 1 and steps.mean() < 1.5
     if header and is_counter(header[0]):
         if counts and (np.diff(first) < 0).any():
             warn(f"{name} is not in the order of its numbers: the rows are taken as the channels, in turn")
         return True
     # If the rest never changes, the first column is all that tells the rows apart.
-    if (
-        header
-        or not counts
-        or values[:, 0].imag.any()
-        or rows < 3 - first[0]
-        or (values == values[0])[:, 1:].all()
-    ):
+    alike = (values == values[0])[:, 1:].all()
+    if not counts or alike or values[:, 0].imag.any() or any(map(is_quantity, (header or [])[:1])):
         return False
     if width > len(columns) or values.dtype.kind == "c":
-        return True
+        return rows > 2 and width <= len(columns) + 1
     raise FormatError(
         f"{name}: the first column may number the elements, or the columns may be {columns[width - 1]}: "
-        f"add the header line n,{columns[width - 2]} or {columns[width - 1]}, split like the rows"
+        f"head them n,{columns[width - 2]} or {columns[width - 1]}, split like the rows"
     )
 
 

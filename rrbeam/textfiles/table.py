@@ -11,7 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import FormatError, warn
-from .cells import is_comment, is_damaged_row, is_missing, is_near_number, is_summary, is_unit, label, split
+from .cells import (
+    is_comment,
+    is_damaged_row,
+    is_missing,
+    is_near_number,
+    is_quantity,
+    is_summary,
+    is_unit,
+    label,
+    split,
+)
 from .numbers import may_be_thousands, parse_number
 from .text import LOOKALIKES, PathLike, open_text, quote
 
@@ -157,7 +167,10 @@ class Table:
         """Which cells are numbers. Notes to the right of them are no part of it."""
         # A lone i or j names a column, unless it stands among numbers.
         named = not re.search(r"\d|nan|inf", line, re.IGNORECASE)
-        shape = [not named and parse_number(cell) is not None for cell in split(line, self._separator)]
+        cells = split(line, self._separator)
+        shape = [not named and parse_number(cell) is not None for cell in cells]
+        if self._samples:  # There, I names a row.
+            shape = [numeric and cell != "I" for numeric, cell in zip(shape, cells, strict=True)]
         while self._separator and shape and not shape[-1]:
             shape.pop()
         return tuple(shape)
@@ -181,7 +194,7 @@ class Table:
             own = [cells[k] for k in self._columns] if len(cells) == self._cells else cells
             if not comment and not counted and (is_damaged_row(cells) or is_damaged_row(own)):
                 first = index  # It is never taken for a title: `rows` says what is wrong with it.
-            elif index and not comment and self._is_incomplete(line, cells):
+            elif index and not comment and self._is_incomplete(line, cells, head[index - 1][1]):
                 doubtful = index
             elif len(cells) == self._cells or (self._separator and len(cells) > self._cells):
                 if comment and line.startswith(";"):
@@ -195,10 +208,13 @@ class Table:
         self.titles = [line for _, line in head[:first]]
         return first
 
-    def _is_incomplete(self, line: str, cells: list[str]) -> bool:
-        """Whether a line is split like the rows, and has only some of their numbers or only their name."""
+    def _is_incomplete(self, line: str, cells: list[str], above: str) -> bool:
+        """Whether a line is split like the rows, with only some of their numbers or words under a header."""
         if not self._separator or self._separator not in line:
             return False
+        headings = split(above, self._separator)
+        if len(headings) == self._cells and all(is_quantity(headings[k]) for k in self._columns):
+            return not any(map(is_quantity, cells)) and not all(is_unit(cell) or not cell for cell in cells)
         return any(self._shape(line)) or len(cells) <= self._columns[0]
 
     def _check_text_columns(self, line: Line, shapes: Iterable[tuple[bool, ...]]) -> None:
@@ -240,7 +256,7 @@ class Table:
         if len(plain) == self._cells == self.width and not self.words:
             return plain
         cells = split(line, self._separator)
-        if cells and is_summary(next(filter(None, cells), "")):
+        if is_summary(cells):
             warn(f"{self.name}, line {number}: {quote(line)} is a summary of the other rows, and is left out")
             return []
         texts = self._words_in(cells)

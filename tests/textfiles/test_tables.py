@@ -128,6 +128,8 @@ def test_ways_to_write_the_same_positions(text, file):
         ("x,y\nn/a,0\nn/a,0.5\n0,1\n", "line 2: 'n/a'"),
         ("name x y\nleft ? 0\nb 0 0.5\nc 0 1\n", "line 2: '\\?'"),
         ("1,0.0\n2,0.5\n3,1.0\n", "may number the elements.* n,y or x,y"),
+        ("port,position\n11,0.0\n12,0.5\n14,1.0\n15,2\n", "may number the elements"),
+        ("name,y\nleft,tbc\nb,0.5\nc,1\n", "line 2: 'tbc'"),
         ("0 0 0\n1 0 0.5\n2 0 1\n", "n,x,y or x,y,z"),
         ("east,north\n0,0\n0,0.5\n", "head the columns x, y, z"),
         ("0 1 2 3\n0 0 0 0\n", "transposed"),

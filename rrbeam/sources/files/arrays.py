@@ -67,9 +67,15 @@ class Apart(Stored):
     """I and Q in two real arrays."""
 
     def __init__(self, name: str, real: Stored, imag: Stored) -> None:
-        if (real.shape, real.encoding) != (imag.shape, imag.encoding) or not real.encoding:
+        assert real.encoding and imag.encoding
+        if (real.shape, real.encoding.scale, real.encoding.offset) != (
+            imag.shape,
+            imag.encoding.scale,
+            imag.encoding.offset,
+        ):
             raise FormatError(f"{name} has an I and a Q that differ in shape or type: save them alike")
-        super().__init__(real.shape, np.dtype([("i", real.encoding.part), ("q", real.encoding.part)]))
+        part = np.result_type(real.encoding.part, imag.encoding.part)
+        super().__init__(real.shape, np.dtype([("i", part), ("q", part)]))
         self._parts = real, imag
 
     def block(self, axis: int, start: int, count: int) -> NDArray[Any]:
@@ -215,7 +221,7 @@ def read_array(
     )
 
 
-def choose_layout(name: str, first: int, second: int, channels: int | None) -> str:
+def choose_layout(name: str, first: int, second: int, channels: int | None, of: str = "channels") -> str:
     readings = {"time-first": second, "channels-first": first}
     if channels and channels not in (first, second):
         raise UsageError(
@@ -227,7 +233,7 @@ def choose_layout(name: str, first: int, second: int, channels: int | None) -> s
     if len(fits) == 1 or max(first, second) >= CLEAR_RATIO * min(first, second):
         return min(fits, key=readings.__getitem__)
     raise FormatError(
-        f"{name} may be {first} snapshots of {second} channels, or {first} channels of {second} snapshots: "
+        f"{name} may be {first} snapshots of {second} {of}, or {first} {of} of {second} snapshots: "
         'give --layout time-first or --layout channels-first (layout="time-first")'
     )
 

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from ...textfiles.text import quote
 from .arrays import Columns, InFile, InMemory, Stored, choose_layout
 from .csv_rows import channel_column, counts_rows, even_step, side_by_side
 from .encoding import REAL_VALUED
-from .iq import by_number, named_pairs, unnamed_pairs
+from .iq import assume_pairs, by_number, named_pairs, unnamed_pairs
 from .recording import Recording
 from .tuning import stated_tuning
 from .window import Spool, Window
@@ -43,16 +44,19 @@ def read(
     if header and all(heading.isdigit() for heading in header[1:]) and not header[0].strip("0"):
         header = header if len(header) > 1 and not header[0] else None  # pandas numbers its columns.
     time = _time_axis(name, stored.shape[0], table.width, header, is_complex, channels, layout)
-    head = _head(stored, time, table.width)
-    if time:  # Each row is a channel or half of one, and a first column may number them.
-        first = int(bool(header and is_counter(header[0])))
-        stored = InMemory(stored.block(0, 0, stored.shape[0])[:, first : table.width])
-        head, header = head[first:], table.row_names(stored.shape[0])
+    if time:
+        stored, header = _rows_as_columns(table, stored, header, is_complex, channels)
+        is_complex = stored.is_complex
+        head = _head(stored, 1, stored.shape[1])
+    else:
+        head = _head(stored, 0, table.width)
     names = header or [""] * head.shape[1]
     pairs = [] if is_complex else _named(name, names)
     keys = _keys(names, head, pairs, is_complex)
     columns = [k for k in range(len(names)) if k not in keys]
-    form = "complex numbers" if is_complex else "I and Q"
+    form = (
+        "complex numbers" if is_complex else "I and Q"
+    ) + f" (not samples: columns {quote(sorted(k + 1 for k in keys))})" * bool(keys)
 
     # The columns of text follow those of numbers, each with a number for every word.
     places = {k: names[k] for k in keys} | dict(enumerate(() if time else table.text_header, table.width))
@@ -62,8 +66,9 @@ def read(
     if unused:
         warn(f"{name}: columns that are neither I nor Q are left out: {quote(unused)}")
     if not is_complex and not pairs:
-        order = iq or ("pairs" if table.ends_in_comma else None)  # As IIO Oscilloscope ends its rows.
-        unnamed = _unnamed(name, header, head[:, columns].real, order, bool(channels or iq))
+        unnamed = _unnamed(
+            name, header, head[:, columns].real, iq, _doubt(table, stored, time), bool(channels or iq)
+        )
         pairs = [(columns[real], columns[imag]) for real, imag in unnamed]
     picks: list[tuple[int, ...]] = [(k,) for k in columns] if is_complex else [*pairs]
     if across is not None:
@@ -73,6 +78,8 @@ def read(
         width, stored = stored.shape[1], side_by_side(name, stored, across, ranks, counters)
         picks = [tuple(k + at for k in pick) for at in range(0, stored.shape[1], width) for pick in picks]
         head, form = _head(stored, 0, table.width), f"{form}, a row for each sample and channel"
+    elif single and keys and not channels and all(len(np.unique(head[:, k])) < len(head) / 1.5 for k in keys):
+        warn(f"{name} is read as one channel, though its rows share numbers: head any column of channels ch")
     if not 0 < len(picks) <= MAX_ELEMENTS:
         raise FormatError(f"{name} has {len(picks):,} channels, but there must be 1 to {MAX_ELEMENTS:,}")
     parts = _BETWEEN_SETTINGS.split("\n".join(title[:200] for title in table.titles))
@@ -122,8 +129,36 @@ def _time_axis(
         layout = choose_layout(name, rows, width, channels) if rows > 1 else "channels-first"
     elif not layout and width > max(2 * rows, 16) and not named_pairs(header or []):
         down = channels and width - channels * (2 - is_complex) in range(3)
-        layout = "time-first" if down else choose_layout(name, rows, width, None)
+        layout = (
+            "time-first"
+            if down
+            else choose_layout(name, rows, width, None, "channels" if is_complex else "I and Q values")
+        )
     return int(layout == "channels-first")
+
+
+def _rows_as_columns(
+    table: Table, stored: Stored, header: list[str] | None, is_complex: bool, channels: int | None
+) -> tuple[Stored, list[str] | None]:
+    """Rows along which time runs, without a first column that numbers them, and their names."""
+    rows = stored.block(0, 0, stored.shape[0])[:, : table.width]
+    numbered = len(rows) > 1 and (rows[:, 0] - np.arange(len(rows)) == (rows[0, 0] == 1)).all()
+    rows = rows[:, 1:] if numbered or (header and is_counter(header[0])) else rows
+    if not is_complex and channels == len(rows) and rows.shape[1] % 2 == 0:
+        return InMemory(rows.real.copy().view(complex)), None
+    return InMemory(rows if is_complex else rows.real), table.row_names(len(rows))
+
+
+def _doubt(table: Table, stored: Stored, time: int) -> Callable[[str], None]:
+    """What to do when the samples do not show which are I and which Q."""
+
+    def ask(readings: str) -> None:
+        raise FormatError(
+            f"{readings}; or, if each row is a channel of I, Q, I, Q ..., --channels {stored.shape[0]}"
+        )
+
+    # IIO Oscilloscope ends its rows with a comma, and writes pairs.
+    return ask if time else (lambda _: None) if table.ends_in_comma else assume_pairs
 
 
 def _head(stored: Stored, time: int, width: int) -> NDArray[Any]:
@@ -176,7 +211,12 @@ def _keys(names: list[str], head: NDArray[Any], pairs: list[tuple[int, int]], is
 
 
 def _unnamed(
-    name: str, header: list[str] | None, head: NDArray[Any], order: str | None, confirmed: bool
+    name: str,
+    header: list[str] | None,
+    head: NDArray[Any],
+    order: str | None,
+    doubt: Callable[[str], None],
+    confirmed: bool,
 ) -> list[tuple[int, int]]:
     if head.shape[1] % 2:
         raise FormatError(
@@ -185,7 +225,7 @@ def _unnamed(
         )
     if any(re.search(r"phase|angle|\bdeg|\brad", heading.lower()) for heading in header or ()):
         raise FormatError(f"{name} holds magnitudes and phases: export I and Q instead")
-    pairs = unnamed_pairs(name, head, order)
+    pairs = unnamed_pairs(name, head, order, doubt)
     if re.search(r"[a-zA-Z]", "".join(header or ())) and not confirmed:
         warn(
             f"{name} does not name its columns I and Q, so neighbours are paired as I, Q. If they are real "

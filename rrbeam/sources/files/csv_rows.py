@@ -12,7 +12,7 @@ from ...textfiles.cells import is_counter, label
 from .arrays import InMemory, Stored
 
 _CHANNEL = re.compile(
-    r"(rx ?)?(ch(an(nel)?)?|ant(enna)?|el(em(ent)?)?|rx) ?(id|idx|index|n[or]|num(ber)?|#)?"
+    r"(rx ?)?(ch(an(nel)?)?|ant(enna)?|el(em(ent)?)?|rx|tuner|sensor) ?(id|idx|index|n[or]|num(ber)?|#)?"
 )
 
 
@@ -26,13 +26,14 @@ def even_step(column: Real) -> float | None:
 
 
 def counts_rows(column: Real) -> bool:
-    """Whether a column rises all the way, as an index or a clock does, or counts up over and over."""
+    """Whether a column goes one way, as an index or a clock does, or mostly by one step, as when it wraps."""
     if len(column) < 12 or not np.isfinite(column).all():
         return even_step(column) is not None
-    levels, rows = np.unique(column), np.arange(len(column))
-    if (column[1:] >= column[:-1]).all():
-        return len(levels) > 1
-    return bool(levels[0] >= 0 and (column == levels[rows % len(levels)]).all())
+    with np.errstate(all="ignore"):
+        steps = np.diff(column)
+        usual = np.quantile(steps, 0.6, method="higher")
+        regular = column.min() >= 0 and (abs(steps - usual) < usual / 100).mean() > 0.45
+    return bool(steps.any() and (regular or (steps >= 0).all() or (steps <= 0).all()))
 
 
 def channel_column(
@@ -52,9 +53,9 @@ def channel_column(
             for value, count in zip(*np.unique(block[:, column], return_counts=True), strict=True):
                 tally[value] = tally.get(value, 0) + count
         tallies = {column: tally for column, tally in tallies.items() if len(tally) <= MAX_ELEMENTS}
-    # A flag has a heading and is mostly off. Channels have as many rows as each other, unless cut off.
-    counts = {column: [*tally.values()] for column, tally in tallies.items() if len(tally) > 1}
-    even = {len(n): k for k, n in counts.items() if max(n) > 2 and (not keys[k] or min(n) > max(n) / 2)}
+    # Channels have as many rows as each other, but for one that is cut off. A flag is mostly off.
+    counts = {column: sorted(tally.values()) for column, tally in tallies.items() if len(tally) > 1}
+    even = {len(n): k for k, n in counts.items() if n[-1] > 2 and n[not keys[k]] > 0.8 * n[-1]}
     if even and channels not in even:
         raise FormatError(
             f"{name} may have a row for each sample of {min(even)} channels, or be one channel: "

@@ -2,7 +2,7 @@
 
 import collections
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,10 @@ _READINGS = (
     "{name} may hold I, Q, I, Q ... or every I and then every Q{evidence}: "
     'give --iq pairs or --iq halves (iq="pairs")'
 )
+
+
+def assume_pairs(readings: str) -> None:
+    warn(f"{readings}. It is read as pairs")
 
 
 def by_number(name: str) -> str:
@@ -57,10 +61,12 @@ def named_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
     return sorted(pairs, key=lambda pair: (by_number(names[pair[0]].lower()) * numbered, pair))
 
 
-def unnamed_pairs(name: str, head: NDArray[Any], order: str | None) -> list[tuple[int, int]]:
+def unnamed_pairs(
+    name: str, head: NDArray[Any], order: str | None, doubt: Callable[[str], None] = assume_pairs
+) -> list[tuple[int, int]]:
     """The I and Q among the columns of `head`, which is the start of a real matrix with time first.
 
-    Without an `order` they are neighbours. That goes unremarked only if the samples bear it out.
+    Without an `order` they are neighbours. `doubt` is told, unless the samples bear that out.
     """
     half = head.shape[1] // 2
     readings = [[(2 * k, 2 * k + 1) for k in range(half)], [(k, half + k) for k in range(half)]]
@@ -69,7 +75,7 @@ def unnamed_pairs(name: str, head: NDArray[Any], order: str | None) -> list[tupl
         if pairs > 3 * halves:
             raise FormatError(_READINGS.format(name=name, evidence=", and looks like the second"))
         if not halves > 2 * pairs:
-            warn(_READINGS.format(name=name, evidence=", and is read as the first"))
+            doubt(_READINGS.format(name=name, evidence=""))
     return readings[order == "halves"]
 
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...errors import FormatError, UsageError, warn
 from ...textfiles.text import quote
@@ -18,6 +18,12 @@ from .tuning import is_tuning, stated_tuning
 Names = tuple[str, ...]
 Variables = Mapping[str, Stored]
 
+#: A steering vector or a covariance matrix has about this many elements at most.
+_FEW = 32
+_APART = (
+    "For I and Q in separate arrays, list them as --variable I,Q or I0,Q0,I1,Q1 (variable=); for one "
+    "array with both, add --iq pairs or --iq halves (iq=)"
+)
 _CHANNEL = re.compile(r"(ch(an(nel)?)?|rx|ant(enna)?|el(ement)?|voltage)_?\d+$", re.IGNORECASE)
 
 
@@ -64,58 +70,62 @@ def _choose(name: str, variables: Variables) -> list[Names]:
     arrays = {key: stored for key, stored in variables.items() if stored.axes}
     if not arrays:
         raise FormatError(f"{name} holds no array of numbers: save the samples as one complex matrix")
-
-    def sizes(group: list[Names]) -> list[int]:
-        stored = arrays[group[0][0]]
-        own = [stored.shape[axis] for axis in stored.axes]
-        return own[: len(own) - stored.has_pair_axis] + [len(group)] * (len(group) > 1)
-
-    def size(group: list[Names]) -> int:
-        return math.prod(sizes(group))
-
-    real = [key for key in arrays if _is_real(arrays[key])]
-    pairs = _paired(real)
-    found = _grouped([(key,) for key in arrays if key not in real], arrays)
-    # I and Q beside a complex array that is as large are its parts, or something lesser.
-    found += [each for each in _grouped(pairs, arrays) if size(each) > max(map(size, found), default=0)]
+    pairs = _paired([key for key in arrays if _is_real(arrays[key])])
     taken = {key for pair in pairs for key in pair}
-    others = {key: arrays[key] for key in real if key not in taken}
-    choices = " or ".join(f"--variable {quote(_flag(group), 200)}" for group in found[:6])
-    real_advice = (
-        "For I and Q in separate arrays, list them as --variable I,Q or I0,Q0,I1,Q1 (variable=); for one "
-        "array with both, name it and give --iq pairs or --iq halves (iq=)"
-    )
+    real = {key: stored for key, stored in arrays.items() if _is_real(stored) and key not in taken}
+    found = _grouped([(key,) for key in arrays if not _is_real(arrays[key])], arrays)
+    # I and Q beside a complex array of their size are its parts.
+    found += [each for each in _grouped(pairs, arrays) if each.size not in {other.size for other in found}]
     if not found:
-        raise FormatError(
-            f"{name} holds only real-valued arrays ({_listing(others)}): {REAL_VALUED}. {real_advice}"
-        )
-    largest = max(found, key=size)
-    matrices = [group for group in found if len(sizes(group)) > 1]
-    long = [group for group in matrices if max(sizes(group)[:2]) >= CLEAR_RATIO * min(sizes(group)[:2])]
+        raise FormatError(f"{name} holds only real-valued arrays ({_listing(real)}): {REAL_VALUED}. {_APART}")
+    largest = max(found, key=lambda each: each.size)
+    found = [each for each in found if max(each.sides) > _FEW or 8 * each.size > largest.size]
+    matrices = [each for each in found if len(each.sides) > 1]
+    long = [each for each in matrices if max(each.sides[:2]) >= CLEAR_RATIO * min(each.sides[:2])]
     if (long or matrices or found) != [largest]:
+        flags = " or ".join(
+            quote(_flag(each.names), 200) for each in sorted(found, key=lambda each: -each.size)[:6]
+        )
         raise FormatError(
             f"{name} holds several arrays that could be the samples ({_listing(arrays)}): choose with "
-            f"{choices} (variable=), or list one for each channel as A,B,C"
+            f"--variable {flags} (variable=), or list those of all channels, with commas between"
         )
-    if larger := {key: each for key, each in others.items() if math.prod(each.shape) > 2 * size(largest)}:
-        doubt = (
-            f"{name} holds real-valued arrays ({_listing(larger)}) that are larger than its complex one. "
-            f"To confirm that one as the samples, give --variable {quote(_flag(largest), 200)}. "
-        )
-        if max(sizes(largest), default=0) < 256:
-            raise FormatError(doubt + real_advice)
-        warn(doubt + real_advice)
-    return largest
+    families = {family(key) for keys in largest.names for key in keys}
+    if stray := [key for key in real if family(key) in families and len(largest.names[0]) == 2]:
+        raise FormatError(f"{name} lacks the other half of {quote(stray[0])}. {_APART}")
+    if larger := {key: each for key, each in real.items() if math.prod(each.shape) > 2 * largest.size}:
+        doubt = f"{name} has real-valued arrays ({_listing(larger)}) that are larger than any complex one"
+        if max(largest.sides) < 8 * _FEW:
+            raise FormatError(f"{doubt}: name the samples with --variable. {_APART}")
+        warn(f"{doubt}. {quote(_flag(largest.names))} is read, unless --variable names others. {_APART}")
+    return largest.names
 
 
-def _grouped(found: list[Names], arrays: Variables) -> list[list[Names]]:
-    """Vectors of one length that are numbered as channels go together, in the order of their numbers."""
+class _Candidate(NamedTuple):
+    names: list[Names]
+    #: The lengths of its axes, of which the list of `names` may be one.
+    sides: list[int]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.sides)
+
+
+def _grouped(found: list[Names], arrays: Variables) -> list[_Candidate]:
+    """Vectors that are numbered as channels go together, in the order of their numbers."""
     groups: dict[object, list[Names]] = {}
-    for keys in found:
-        stored = arrays[keys[0]]
-        numbered = len(stored.axes) == 1 and (len(keys) == 2 or _CHANNEL.search(keys[0]))
-        groups.setdefault((family(keys[0]), stored.shape) if numbered else keys, []).append(keys)
-    return [sorted(group, key=lambda keys: by_number(keys[0])) for group in groups.values()]
+    for keys in sorted(found, key=lambda keys: by_number(keys[0])):
+        numbered = len(arrays[keys[0]].axes) == 1 and (len(keys) == 2 or _CHANNEL.search(keys[0]))
+        # An FMCOMMS5's two chips are A and B.
+        groups.setdefault(re.sub(r"_[ab]_(?=voltage)", "", family(keys[0])) if numbered else keys, []).append(
+            keys
+        )
+    candidates = []
+    for group in groups.values():
+        stored = arrays[group[0][0]]
+        sides = [stored.shape[axis] for axis in stored.axes[: -1 if stored.has_pair_axis else None]]
+        candidates.append(_Candidate(group, sides + [len(group)] * (len(group) > 1) or [1]))
+    return candidates
 
 
 def _named(name: str, variables: Variables, variable: Any) -> list[Names]:

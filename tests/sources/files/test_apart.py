@@ -85,6 +85,10 @@ def test_names_that_do_not_say_get_a_question_whose_answer_is_right(stored):
 def test_half_of_a_pair_is_never_read_alone(stored):
     with pytest.raises(rb.UsageError, match="give both"):
         rb.open(stored(I=X.real, Q=X.imag), variable=f"{stored.prefix}I", channels=2)
+    with pytest.raises(rb.FormatError, match="other half of"):
+        rb.open(stored(I0=X[:, 0].real, Q0=X[:, 0].imag, I1=X[:, 1].real))
+    with pytest.raises(rb.FormatError, match="several arrays"):
+        rb.open(stored(I=X.real, Q=X.imag, table=np.ones((4, 361), complex)))
     with pytest.raises(rb.FormatError, match="differ in shape"):
         rb.open(stored(I=X.real, Q=X.imag[1:]))
 
@@ -119,8 +123,9 @@ def test_halves_are_never_taken_for_pairs_in_silence(turn, channels, signal, tab
         rb.open(path)
     np.testing.assert_array_equal(read(path, iq="halves"), samples)
     path = table(turn(samples.view(float)))
-    with pytest.warns(rb.RrbeamWarning) if signal[1] == "bpsk" else contextlib.nullcontext():
-        np.testing.assert_array_equal(read(path, iq="pairs" if signal[1] == "qpsk" else None), samples)
+    # BPSK looks alike under both readings, and so does a quarter turn from one element to the next.
+    order = "pairs" if signal[1] in ("bpsk", "qpsk") else None
+    np.testing.assert_array_equal(read(path, iq=order), samples)
 
 
 COUNTERS = {
@@ -129,6 +134,8 @@ COUNTERS = {
     "three": [N, N + 500, N * 0.1],
     "a clock that is rounded": [N, np.round(N / 2.4e6, 6)],
     "a clock that jitters": [N + np.random.default_rng(0).random(len(N))],
+    "two that restart": [(N + 77) % 100, (N + 77) % 100 / 1e6],
+    "a countdown": [N[::-1], N],
     "a fixed number and an index": [N * 0 + 7, N],
 }
 
@@ -149,6 +156,20 @@ def test_headings_and_row_names_say_the_order(table):
     rows = [[name, *row] for name, row in zip(names, halves.T.tolist(), strict=True)]
     for header in (None, ",".join(["", *map(str, N)]), ",".join(["name", *(f"s{n}" for n in N)])):
         np.testing.assert_array_equal(read(table(rows, header)), X)
+
+
+def test_rows_that_are_numbered_or_hold_a_whole_channel(table):
+    np.testing.assert_array_equal(read(table(np.column_stack([np.arange(8), X.view(float).T]))), X)
+    np.testing.assert_array_equal(read(table(np.column_stack([np.arange(4) + 1, X.T]))), X)
+    path = table(X.T.copy().view(float))
+    with pytest.raises(rb.FormatError, match=r"each row is a channel.* --channels 4"):
+        rb.open(path)
+    np.testing.assert_array_equal(read(path, channels=4), X)
+
+
+def test_halves_with_iio_oscilloscopes_trailing_comma(table):
+    with pytest.raises(rb.FormatError, match="--iq halves"):
+        rb.open(table([[*row, " "] for row in np.hstack([X.real, X.imag]).tolist()]))
 
 
 def long_rows(order):
