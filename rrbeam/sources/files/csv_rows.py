@@ -27,7 +27,7 @@ def even_step(column: Real) -> float | None:
 
 def counts_rows(column: Real) -> bool:
     """Whether a column goes one way, as an index or a clock does, or mostly by one step, as when it wraps."""
-    if len(column) < 12 or not np.isfinite(column).all():
+    if len(column := column[np.isfinite(column)]) < 12:
         return even_step(column) is not None
     with np.errstate(all="ignore"):
         steps = np.diff(column)

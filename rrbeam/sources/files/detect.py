@@ -27,8 +27,9 @@ _FOREIGN = {
     rb"BLUE(EEEI|IEEE)": "a BLUE (Midas) file: convert it with sigmf_convert IN OUT, then open OUT",
     rb"[\x07\x09]\x07\x02\0[\x01-\x20][a-z_]{3}": "from GNU Radio's File Meta Sink, with headers among the "
     "samples: in GNU Radio, connect a File Meta Source to a File Sink, then open that file",
-    rb"fLaC|OggS\0|FORM....AIF|\.snd\0|caff\0|riff\x2e\x91": "a sound file other than WAV (FLAC, Ogg, AIFF, "
-    "AU, CAF or Wave64): convert it with sox -t sndfile IN OUT.wav",
+    rb"fLaC|OggS\0|FORM....AIF|\.snd\0|caff\0": "a sound file in FLAC, Ogg, AIFF, AU or CAF: convert it "
+    "with sox IN OUT.wav",
+    rb"riff\x2e\x91": "a sound file in Wave64: convert it with sox -t w64 IN OUT.wav",
     rb"\x1f\x8b\x08": "compressed with gzip: unpack it with gzip -dc IN > OUT",
     rb"\xfd7zXZ": "compressed with xz: unpack it with xz -dc IN > OUT",
     rb"BZh\d1AY&SY": "compressed with bzip2: unpack it with bzip2 -dc IN > OUT",

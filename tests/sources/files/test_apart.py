@@ -135,6 +135,7 @@ COUNTERS = {
     "a clock that is rounded": [N, np.round(N / 2.4e6, 6)],
     "a clock that jitters": [N + np.random.default_rng(0).random(len(N))],
     "two that restart": [(N + 77) % 100, (N + 77) % 100 / 1e6],
+    "one with a hole": [np.where(N == 0, np.nan, N), N],
     "a countdown": [N[::-1], N],
     "a fixed number and an index": [N * 0 + 7, N],
 }

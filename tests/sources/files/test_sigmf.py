@@ -113,6 +113,20 @@ def test_a_jump_in_the_global_index_is_a_gap(tmp_path):
         assert source.take_events() == [Event("gap", 20, 100)]
 
 
+def test_a_calibration_burst_is_one_event_and_stays_marked_in_a_copy(tmp_path):
+    captures = [{"core:sample_start": at} for at in (0, 20, 35)]
+    captures[1]["spatial:calibration"] = {"caltype": "xcorr"}
+    metas = [
+        write_sigmf(tmp_path / f"c{k}", COUNTS[:, k], {"core:num_channels": 1}, captures) for k in range(4)
+    ]
+    with rb.open(metas) as source:
+        rb.Pipeline(source, record=True, outputs=[tmp_path / "copy.sigmf"]).run()
+    for given in (metas, tmp_path / "copy.sigmf"):
+        with rb.open(given) as source:
+            np.testing.assert_array_equal(source.read(), CAPTURE)
+            assert source.take_events() == [Event("calibration", 20, 15, "xcorr")]
+
+
 def test_cut_off_data(tmp_path):
     with pytest.warns(rb.RrbeamWarning, match="59 whole snapshots"):
         np.testing.assert_array_equal(read(write_sigmf(tmp_path / "x", COUNTS.tobytes()[:-3])), CAPTURE[:59])
