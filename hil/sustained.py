@@ -9,7 +9,7 @@ import numpy as np
 
 from rrbeam._checks import Complex, Real
 from rrbeam.pipeline import pump
-from rrbeam.sources.events import Event
+from rrbeam.sources.events import LOSSES, Event
 
 #: The least that is streamed, and by how much the least backlog may grow, in the board's blocks.
 LEAST_BLOCKS, GROWTH_BLOCKS = 12, 2
@@ -58,7 +58,7 @@ def sustain(source: Any, process: Callable[[Complex], Complex], seconds: float, 
 
     def observe(_block: Complex, _output: Complex, events: list[Event]) -> None:
         rows.append((clock.monotonic(), source.position, source._acquisition.received[1] - source.position))
-        losses.extend(event for event in events if event.kind != "clipped" and event.start >= first)
+        losses.extend(event for event in events if event.kind in LOSSES and event.start >= first)
 
     process(source.read(1024))  # First calls are slow, and are left out.
     source.flush()

@@ -33,7 +33,7 @@ def command(
             snapshots = ENDLESS_SNAPSHOTS
         # A calibration or a removed mean moves the rails.
         moved = source.calibration is not None or source.remove_dc
-        full_scale = None if moved else 1.0 if opened.live else getattr(opened, "full_scale", None)
+        full_scale = None if moved else getattr(opened, "full_scale", 1.0 if opened.live else None)
         health = Health(opened.channels, full_scale=full_scale)
         events, damage = _examine(opened, health, snapshots)
     ended = snapshots is None or health.snapshots < snapshots

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import rrbeam as rb
-from tests.phaser_scenes import ELEMENTS, SIZE, calibrate, draw, opened, reached, sinr
+from tests.phaser_scenes import ELEMENTS, SIZE, calibrate, opened, reached, sinr
 
 SCENE = rb.Scene(ELEMENTS, rb.Emitter(10, 10), [rb.Emitter(-25, 30), rb.Emitter(42, 30)])
+#: Steering alone leaves these stronger than the signal.
+THREE = SCENE.replace(interferers=[rb.Emitter(azimuth, 30) for azimuth in (-48, -15, 45)])
 
 
 @pytest.fixture
@@ -63,14 +65,14 @@ def at_setting(rig, number, action):
 
 
 def test_three_jammers_within_the_budget(rig):
-    scene, before, served = draw(0, 3), latches(rig), []
+    before, served = latches(rig), []
     block = rig.board.next_block
     rig.board.next_block = lambda client: served.append(rig.board._dma.size) or block(client)
-    assert reached(rig, rig.calibration, scene, adapt_analog=True) > 11.5
+    assert reached(rig, rig.calibration, THREE, adapt_analog=True) > 11.5
     opening = 3  # Opening, calibrating and pointing the board.
     assert latches(rig) - before - opening <= 80
     assert sum(size for size in served if size != SIZE) <= 400_000
-    assert reached(rig, rig.calibration, scene) < 3
+    assert reached(rig, rig.calibration, THREE) < 0
 
 
 def test_a_still_scene_is_probed_once_and_shown_whole(rig, source, tmp_path):
@@ -141,13 +143,11 @@ def test_a_state_brings_the_analog_weights_back(rig, source, tmp_path, options):
 
 
 def test_one_band(rig):
+    rig.board.show(THREE)
     with opened(rig, calibration=rig.calibration, band=(2e5, 4e5)) as band:
         pipeline = rb.Pipeline(band, 10, adapt_analog=True, snapshots=200_000)
         assert pipeline.run().probes == 1
-    assert (
-        sinr(rig, rig.calibration, SCENE, pipeline.beamformer.weights)
-        > reached(rig, rig.calibration, SCENE) + 6
-    )
+    assert sinr(rig, rig.calibration, THREE, pipeline.beamformer.weights) > 11.5
 
 
 @pytest.mark.parametrize("cause", ["stop", "radio", "both links"])
@@ -188,15 +188,13 @@ def test_a_later_probe_that_fails_loses_no_block_and_no_weights(rig, source, tmp
 
 
 def test_with_reconnect_it_tries_again(rig):
+    rig.board.show(THREE)
     with opened(rig, calibration=rig.calibration, reconnect=True) as source:
         pipeline = rb.Pipeline(source, 10, adapt_analog=True, snapshots=600_000)
         at_setting(rig, 5, unplug(rig))
         with pytest.warns(rb.RrbeamWarning, match="probing was cut short|reconnecting"):
             assert pipeline.run().probes == 1
-    assert (
-        sinr(rig, rig.calibration, SCENE, pipeline.beamformer.weights)
-        > reached(rig, rig.calibration, SCENE) + 6
-    )
+    assert sinr(rig, rig.calibration, THREE, pipeline.beamformer.weights) > 11.5
 
 
 def test_what_cannot_be_adapted(rig, source, start_board):

@@ -61,7 +61,7 @@ def front(request):
 
 @pytest.mark.parametrize("name", BOARD_NAMES)
 def test_each_board_calibrates(iiod, start_board, name):
-    rig = start_board(name)
+    rig = start_board(name, **{"ideal": True} if name == "phaser" else {})
     rig.emit(["reference"])
     uri, options = iiod(rig.uri), {key: iiod(uri) for key, uri in rig.options.items()}
     with rb.open(uri, buffer_size=SIZE, **options) as source:
