@@ -89,10 +89,11 @@ cdef class Beam(Arrays):
     """
 
     cdef public bint track
-    cdef public bint pooled  # It is one of many subbands, whose `votes` are averaged after each refresh.
+    cdef bint pooled  # It is one of many subbands, whose `votes` are averaged after each refresh.
     cdef readonly Py_ssize_t rank  # j, or -1 for a signal with no eigenvalue
     cdef readonly double odds, error
     cdef bint measured
+    cdef bint seen  # The signal has an eigenvalue, and fair odds.
     cdef bint sure  # A measured vector fits, and the geometry can add nothing.
     cdef Py_ssize_t lobes
     cdef Survey survey
@@ -147,7 +148,7 @@ cdef class Beam(Arrays):
     cdef void design(self, cplx *weights, bint follow) noexcept nogil:
         cdef Py_ssize_t i, point = 0
         cdef double keep, length
-        cdef bint seen
+        self.seen = False
         if not self.survey.m:
             self.rank, self.error = -1, 0
             self.rest(weights)
@@ -163,25 +164,58 @@ cdef class Beam(Arrays):
             self.use_directions()
         self.force_nulls()
         self.finish(weights, length)
-        seen = self.rank >= 0 and self.odds > CAUTION * UNSEEN
+        self.seen = self.rank >= 0 and self.odds > CAUTION * UNSEEN
+        self.seen &= self.survey.snapshots > self.survey.m or not self.pooled
         for i in range(0 if follow and self.track else self.window.dimensions):
             self.z[i] += self.bias[i]
         if follow and self.pooled:
-            self.vote(point, seen and self.survey.snapshots > self.survey.m)
-        if follow and self.track and (seen or self.pooled):
+            self.vote(point)
+        if follow and self.track and (self.seen or self.pooled):
             self.follow(&self.bias[0] if self.pooled else self.z)
 
-    cdef void vote(self, Py_ssize_t point, bint seen) noexcept nogil:
+    cdef void vote(self, Py_ssize_t point) noexcept nogil:
         cdef Py_ssize_t d, D = self.window.dimensions, j = self.rank
         cdef double error, length = 0
         memset(self.votes, 0, (2 + D) * sizeof(double))
-        if seen:
+        if self.seen:
             error = self.window.t[(j + 1) * self.window.pitch + point] / (self.survey.m - 1 - j)
             self.votes[0], self.votes[1] = 1, log(max(error, 0) + EXACT)
             for d in range(D):
                 length += self.z[d] ** 2
             for d in range(D):
                 self.votes[2 + d] = self.z[d] / sqrt(max(length, 1))
+
+    cdef double outside(self) noexcept nogil:
+        """The σ² of the look, as now agreed, outside the emitters' eigenvectors. Sets `c`."""
+        self.aim()
+        return self.survey.coordinates(self.c, self.look) / (self.survey.m - self.survey.count)
+
+    cdef double chance(self) noexcept nogil:
+        """The share of the output power that is owed to chance, unless directions have removed it."""
+        cdef bint placed = self.window.dimensions and not self.sure
+        return 0 if placed or not self.survey.count else self.survey.count / self.survey.snapshots
+
+    cdef cplx phase(self, Py_ssize_t i) noexcept nogil:
+        cdef double power = z_power(at(self.look, i))
+        return z_scale(at(self.look, i), 1 / sqrt(power)) if power > 0 else z_make(self.survey.scale[i] > 0, 0)
+
+    cdef void align(self, cvec *out, const cplx *weights, double factor) noexcept nogil:
+        """`factor` times some weights, with the look's phases taken out."""
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            put(out, i, z_scale(z_mul(weights[i], z_conj(self.phase(i))), factor))
+
+    cdef void change(self, cplx *out, const cvec *aligned, const cplx *weights) noexcept nogil:
+        """From `weights` to `aligned` ones, once those have the look's phases and the same gain on it."""
+        cdef Py_ssize_t i
+        cdef cplx a, gain = z_make(0, 0), wanted = gain
+        for i in range(self.size):
+            out[i] = z_mul(at(aligned, i), self.phase(i))
+            a = z_scale(at(self.look, i), 1 / max(self.survey.scale[i], ROUNDING))
+            gain, wanted = z_conj_mul_add(gain, a, out[i]), z_conj_mul_add(wanted, a, weights[i])
+        for i in range(self.size):
+            a = z_mul_sub(z_scale(weights[i], -1), out[i], z_scale(z_mul(wanted, z_inverse(gain)), -1))
+            out[i] = a if z_power(gain) > 0 and self.survey.m else z_make(0, 0)
 
     cdef double aim(self) noexcept nogil:
         """Set `look`, `usual` and `bias`, and return what `look` was divided by."""
@@ -222,9 +256,12 @@ cdef class Beam(Arrays):
         cdef Py_ssize_t n, m = self.survey.m, dof = m - 1 - j, pitch = self.window.pitch
         cdef const double *t = self.window.t + j * pitch
         cdef const double *elsewhere
-        cdef double here, error, odds, best = 0, least = 1, chance = CHANCE * (m - 1)
+        cdef double here, error, left, odds, best = 0, least = 1, chance = CHANCE * (m - 1)
         cdef bint placed = self.window.dimensions > 0
-        cdef double worst = min(1 if placed else WORST, FINE + UNUSUAL * self.usual)
+        cdef double worst = 1 if placed else WORST, unusual = FINE + UNUSUAL * self.usual
+        cdef Py_ssize_t last = j  # Emitters of about equal power share their eigenvectors, down to this one.
+        while last + 1 < self.survey.count and UNEQUAL * self.survey.lam[last + 1] > self.survey.lam[j]:
+            last += 1
         if placed:
             elsewhere = self.survey.grid.t + j * self.survey.grid.pitch
             for n in range(self.survey.grid.size):
@@ -234,7 +271,8 @@ cdef class Beam(Arrays):
         for n in range(self.window.size):
             here, error = share(t + n, pitch, dof, ERROR), t[pitch + n] / dof
             odds = self.prior[n] / (1 + chance * raised(here, dof))
-            odds /= 1 + raised(error / worst, 4)
+            left = min(error, t[(last + 1 - j) * pitch + n] / (m - 1 - last))
+            odds /= 1 + raised(max(error / worst, left / unusual), 4)
             if placed:  # Errors are seldom independent, so two degrees of freedom are all that count here.
                 odds *= raised(least / here, min(dof, 2))
             if self.measured and not n:

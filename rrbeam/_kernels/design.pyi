@@ -20,7 +20,6 @@ class Survey:
 class Beam:
     buffers: Buffers
     track: bool
-    pooled: bool
     rank: int
     odds: float
     error: float
@@ -31,3 +30,9 @@ class Designer:
     shape: tuple[int, int]
     function: object
     def __init__(self, size: int, survey: Survey, beams: list[Beam]) -> None: ...
+
+class Pool:
+    buffers: Buffers
+    shape: tuple[int, int, int]
+    function: object
+    def __init__(self, size: int, designers: list[Designer], skew: Real) -> None: ...

@@ -172,16 +172,23 @@ cdef inline long long until_refresh(Adaptive kernel) noexcept nogil:
     return max(kernel.due - kernel.seen, 1) if kernel.peak > 0 else 1
 
 
+ctypedef void (*Pooling)(
+    void *pool, const double **R, const double *units, double *w, bint follow
+) noexcept nogil
+
+
 cdef class Subbands(Kernel):
     """Runs one of `kernels` in each subband of `bank`. Each of `owners` is told when its kernel pauses."""
 
     cdef Bank bank
-    cdef tuple kernels, owners, pooled
+    cdef tuple kernels, owners
     cdef PyObject **each
     cdef bint learns
-    cdef Py_ssize_t count  # of the numbers that are pooled
-    cdef double **places   # each of them in each subband
-    cdef double *agreed
+    cdef object shared
+    cdef Pooling pooling
+    cdef const double **R  # This and the next two are for `pooling`, from the lowest frequency up.
+    cdef double *units
+    cdef double *w
 
     def __cinit__(self, Py_ssize_t m, Bank bank not None, kernels, owners):
         cdef Kernel kernel
@@ -194,30 +201,38 @@ cdef class Subbands(Kernel):
             self.each[k], self.learns = <PyObject *>kernel, isinstance(kernel, Adaptive)
 
     def pool(self, shared):
-        """Keep some numbers alike in all subbands. `shared` has a list of arrays of doubles for each one.
+        """Call a Pool from design.pyx after each refresh. No subband then runs past another's refresh."""
+        if shared.shape != (self.beams, self.bank.size, self.m) or set(map(type, self.kernels)) != {Designed}:
+            raise ValueError("the pool is for other subbands")
+        self.R = <const double **>self.scratch(self.bank.size * sizeof(double *))
+        self.units = <double *>self.scratch((1 + 2 * self.beams * self.m) * self.bank.size * sizeof(double))
+        self.w, self.shared = self.units + self.bank.size, shared
+        self.pooling = <Pooling>PyCapsule_GetPointer(shared.function, "rrbeam.pool")
 
-        No subband then runs past another's refresh. After one, each number takes its mean over them all.
-        """
-        addresses = [[one.ctypes.data + 8 * i for one in own for i in range(len(one))] for own in shared]
-        if len(addresses) != self.bank.size or set(map(type, self.kernels)) != {Designed}:
-            raise ValueError("every subband must have its numbers, and a design that sets them")
-        self.pooled, self.count = tuple(shared), min(map(len, addresses))
-        self.places = <double **>self.scratch(self.count * self.bank.size * sizeof(double *))
-        for i, address in enumerate([one for each in zip(*addresses) for one in each]):
-            self.places[i] = <double *><size_t>address
-        self.agreed = <double *>self.scratch(self.count * sizeof(double))
-        for i in range(self.count):
-            self.agreed[i] = self.places[i * self.bank.size][0]
+    def refreshed(self):
+        """The subbands have been designed afresh, outside their schedule."""
+        if self.pooling:
+            self.share(False)
 
-    cdef void agree(self, Py_ssize_t i) noexcept nogil:
-        cdef Py_ssize_t k
-        cdef double **places = self.places + i * self.bank.size
-        cdef double step = 0
-        for k in range(self.bank.size):
-            step += places[k][0] - self.agreed[i]
-        self.agreed[i] += step / self.bank.size
-        for k in range(self.bank.size):
-            places[k][0] = self.agreed[i]
+    cdef void share(self, bint follow) noexcept nogil:
+        cdef Py_ssize_t b, i, k, size = self.bank.size, width = 2 * self.m
+        cdef double least = 1e308
+        cdef PyObject *one
+        for k in range(size):
+            if (<Designed>self.each[k]).peak > 0:
+                least = min((<Designed>self.each[k]).gain, least)
+        for k in range(size):
+            one = self.each[k ^ self.bank.hop]
+            self.R[k], self.units[k] = (<Designed>one).R, min(least / (<Designed>one).gain, 1) ** 2
+            for b in range(self.beams):
+                for i in range(width):
+                    self.w[(b * size + k) * width + i] = (<Designed>one).designed[b * width + i]
+        self.pooling(<void *>self.shared, self.R, self.units, self.w, follow)
+        for k in range(size):
+            one = self.each[k ^ self.bank.hop]
+            for b in range(self.beams):
+                for i in range(width):
+                    (<real *>(<Designed>one).w)[b * width + i] = self.w[(b * size + k) * width + i]
 
     cdef int run_all(self, const cplx *x, Py_ssize_t n, cplx *y, owner) except -1:
         cdef Py_ssize_t stop, done = 0, piece = 1 + (1 << 26) // (self.m * self.m)
@@ -241,7 +256,9 @@ cdef class Subbands(Kernel):
     cdef Py_ssize_t run_batch(self, const cplx *x, Py_ssize_t n, cplx *y) except -1 nogil:
         """Returns how many snapshots were done."""
         cdef Py_ssize_t k, f, frames = self.bank.batch
-        for k in range(self.bank.size if self.count else 0):
+        cdef long long due
+        cdef bint refreshed = False
+        for k in range(self.bank.size if self.pooling else 0):
             frames = min(until_refresh(<Adaptive>self.each[k]), frames)
         n = min(n, frames * self.bank.hop - self.bank.filled)
         frames = (self.bank.filled + n) // self.bank.hop
@@ -249,9 +266,12 @@ cdef class Subbands(Kernel):
         for f in range((frames + LANES - 1) // LANES):
             self.bank.analyse(f * LANES)
         for k in range(self.bank.size if frames else 0):
+            due = (<Adaptive>self.each[k]).due if self.pooling else 0
             self.run_subband(k, frames)
-        for k in range(self.count if frames else 0):
-            self.agree(k)
+            if self.pooling != NULL and (<Adaptive>self.each[k]).due != due:
+                refreshed = True
+        if refreshed:
+            self.share(True)
         for f in range((frames + LANES - 1) // LANES):
             self.bank.synthesise(f * LANES, min(frames - f * LANES, LANES))
         self.bank.give(y, n, frames)

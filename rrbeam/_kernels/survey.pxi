@@ -67,6 +67,7 @@ cdef class Survey(Channels):
     cdef cvec *E
     cdef cvec *given
     cdef cvec *gains  # `given`, for the scaled channels
+    cdef cvec *turn   # what the channels' skew multiplies every vector by
     cdef cvec *work
     cdef cplx *c
 
@@ -82,6 +83,7 @@ cdef class Survey(Channels):
     def __cinit__(self, Py_ssize_t size, double precision, Table grid=None, neighbours=None):
         self.lam, self.E = self.reals("lam", numpy.zeros(size)), self.rows("E", numpy.zeros((size, size)))
         self.given, self.gains = self.rows("given", numpy.ones((1, size))), self.spare(1)
+        self.turn = self.rows("turn", numpy.ones((1, size)))
         self.work, self.c = self.spare(4), <cplx *>self.scratch(4 * size * sizeof(cplx))
         self.grid = grid
         if grid is not None:
@@ -176,7 +178,7 @@ cdef class Survey(Channels):
         cdef Py_ssize_t i
         cdef double length
         for i in range(self.blocks):
-            v[i] = c_scale(given[i], v_load(self.scale + i * LANES))
+            v[i] = c_scale(c_mul(given[i], self.turn[i]), v_load(self.scale + i * LANES))
         length = sqrt(norm2(v, self.blocks) / self.m)
         scale(v, v, 1 / length, self.blocks)
         return length

@@ -122,6 +122,7 @@ class Wideband(Beamformer):
                 band.track = track
             self._options["track"] = bool(track)
             self._connect()
+            self._kernel.refreshed()
 
     @property
     def reports(self) -> list[Report]:
@@ -186,6 +187,7 @@ class Wideband(Beamformer):
             if len(bands) == 1:
                 self._check_memory(bands[0])
         self._bands: list[Any] = bands
+        self._skew = np.zeros(self._elements)
         self._placed = self._options["array"]
         self._options |= {
             name: bands[0]._options.get(name, options[name]) for name in options.keys() - _SCHEDULE
@@ -208,14 +210,15 @@ class Wideband(Beamformer):
             )
 
     def _connect(self) -> None:
-        """Run the subbands' present kernels. Robust's pool how well the signal fits, and where it is."""
+        """Run the subbands' present kernels. Robust's learn together, through a pool."""
         self._kernel = self._over([band._kernel for band in self._bands])
         if self._kind is Robust:
             for band in self._bands:
                 band._kernel.overlap = bank.OVERLAP
-                for beam in band._estimator.beams:
-                    beam.pooled = True
-            self._kernel.pool(list(map(_shared, self._bands)))
+            designers = [self._bands[k]._estimator.designer for k in self.frequencies.argsort()]
+            pool = _kernels.load_design().Pool(self._elements, designers, self._skew)
+            self._skew = pool.buffers.view("skew")
+            self._kernel.pool(pool)
 
     def _over(self, kernels: list[Any]) -> Any:
         return self._module.Subbands(self._elements, self._bank, kernels, self._bands)
@@ -245,10 +248,12 @@ class Wideband(Beamformer):
         for band, scale, each in zip(self._bands, self._scales, checked, strict=True):
             band._steer_on(each, self._array_at(scale) if moved else None)
         self._connect()
+        self._kernel.refreshed()
 
     def _refresh(self) -> None:
         for band in self._bands:
             band._refresh()
+        self._kernel.refreshed()
 
     def _covariances(self) -> tuple[Complex, float]:
         """Robust's or Smi's in each subband, if it forgets nothing, and how many snapshots each is worth."""
@@ -300,6 +305,7 @@ class Wideband(Beamformer):
         learnt = {"layout": [state["layout"] for state in states], "scalars": scalars, "buffers": buffers}
         return learnt | {
             "measured": list(measured),
+            "skew": self._skew.tolist(),
             "shared": [one.tolist() for one in _shared(self._bands[0])],
         }
 
@@ -316,6 +322,7 @@ class Wideband(Beamformer):
             for memory, saved in zip(_shared(band), state["shared"], strict=True):
                 if len(saved) == len(memory):  # Otherwise it was loaded onto another array.
                     memory[:] = check.finite_array("shared", saved, float)
+        self._skew = check.finite_array("skew", state.get("skew", self._skew), float)
         held = np.where(buffers["spoilt"], np.nan, buffers["held"])
         self._refill({"held": held, "sums": buffers["sums"]}, state["scalars"])
         self._connect()
