@@ -169,16 +169,16 @@ cdef class Beam(Arrays):
         for i in range(0 if follow and self.track else self.window.dimensions):
             self.z[i] += self.bias[i]
         if follow and self.pooled:
-            self.vote(point)
+            self.vote()
         if follow and self.track and (self.seen or self.pooled):
             self.follow(&self.bias[0] if self.pooled else self.z)
 
-    cdef void vote(self, Py_ssize_t point) noexcept nogil:
+    cdef void vote(self) noexcept nogil:
         cdef Py_ssize_t d, D = self.window.dimensions, j = self.rank
         cdef double error, length = 0
         memset(self.votes, 0, (2 + D) * sizeof(double))
         if self.seen:
-            error = self.window.t[(j + 1) * self.window.pitch + point] / (self.survey.m - 1 - j)
+            error = self.window.t[(j + 1) * self.window.pitch] / (self.survey.m - 1 - j)
             self.votes[0], self.votes[1] = 1, log(max(error, 0) + EXACT)
             for d in range(D):
                 length += self.z[d] ** 2
@@ -256,12 +256,14 @@ cdef class Beam(Arrays):
         cdef Py_ssize_t n, m = self.survey.m, dof = m - 1 - j, pitch = self.window.pitch
         cdef const double *t = self.window.t + j * pitch
         cdef const double *elsewhere
-        cdef double here, error, left, odds, best = 0, least = 1, chance = CHANCE * (m - 1)
+        cdef double here, error, odds, best = 0, least = 1, chance = CHANCE * (m - 1)
         cdef bint placed = self.window.dimensions > 0
-        cdef double worst = 1 if placed else WORST, unusual = FINE + UNUSUAL * self.usual
+        cdef double worst = 1 if placed else WORST, unusual
         cdef Py_ssize_t last = j  # Emitters of about equal power share their eigenvectors, down to this one.
         while last + 1 < self.survey.count and UNEQUAL * self.survey.lam[last + 1] > self.survey.lam[j]:
             last += 1
+        unusual = min(t[pitch] / dof, t[(last + 1 - j) * pitch] / (m - 1 - last))
+        unusual *= self.pooled / (FINE + UNUSUAL * self.usual)
         if placed:
             elsewhere = self.survey.grid.t + j * self.survey.grid.pitch
             for n in range(self.survey.grid.size):
@@ -271,8 +273,7 @@ cdef class Beam(Arrays):
         for n in range(self.window.size):
             here, error = share(t + n, pitch, dof, ERROR), t[pitch + n] / dof
             odds = self.prior[n] / (1 + chance * raised(here, dof))
-            left = min(error, t[(last + 1 - j) * pitch + n] / (m - 1 - last))
-            odds /= 1 + raised(max(error / worst, left / unusual), 4)
+            odds /= 1 + raised(max(error / worst, unusual), 4)
             if placed:  # Errors are seldom independent, so two degrees of freedom are all that count here.
                 odds *= raised(least / here, min(dof, 2))
             if self.measured and not n:
