@@ -36,9 +36,8 @@ from cpython.ref cimport PyObject
 #    That measures the error in w, whose variance is trust doubt / λᵢ², and a Kalman update removes it.
 #    Without this, the signal's chance likeness to each interferer holds the SINR near N.
 #
-# 4. Subbands. They share the array and the signal, so they pool its σ² and its direction. Alone, some one of
-#    many would take a mixture of interferers for a signal with large errors. And each would have its own gain
-#    on a signal that is off the look, which is distortion.
+# 4. Subbands. They agree on the signal's direction, and on the σ² there (pool.pxi). A rank that fits that
+#    look far worse than is usual loses its odds.
 
 # Errors, as a variance at each element. A calibrated array has ERROR, which is 14% rms, so smaller ones prove
 # nothing more. A measured vector has FINE, from the noise and drift of its measurement. A vector within EXACT
@@ -89,7 +88,8 @@ cdef class Beam(Arrays):
     """
 
     cdef public bint track
-    cdef bint pooled  # It is one of many subbands, whose `votes` are averaged after each refresh.
+    cdef bint pooled  # It is one of many subbands, and a Pool sets its `votes` and `drift`.
+    cdef bint fresh   # It has had a scheduled refresh, and has not yet voted.
     cdef readonly Py_ssize_t rank  # j, or -1 for a signal with no eigenvalue
     cdef readonly double odds, error
     cdef bint measured
@@ -104,8 +104,8 @@ cdef class Beam(Arrays):
     cdef double *axes
     cdef double *drift
     cdef double *z
-    cdef double *votes  # 1, log σ² and z, or zeros if the signal is not seen
-    cdef double usual   # σ² in the other subbands, or 1
+    cdef double *votes  # the subbands' mean of 1, log σ² and z, with zeros where the signal is not seen
+    cdef double usual   # the agreed look's σ² in the other subbands, or 1
     cdef double[3] bias  # their z
     cdef cvec *given
     cdef cvec *quiescent
@@ -165,57 +165,11 @@ cdef class Beam(Arrays):
         self.force_nulls()
         self.finish(weights, length)
         self.seen = self.rank >= 0 and self.odds > CAUTION * UNSEEN
-        self.seen &= self.survey.snapshots > self.survey.m or not self.pooled
         for i in range(0 if follow and self.track else self.window.dimensions):
             self.z[i] += self.bias[i]
-        if follow and self.pooled:
-            self.vote()
-        if follow and self.track and (self.seen or self.pooled):
-            self.follow(&self.bias[0] if self.pooled else self.z)
-
-    cdef void vote(self) noexcept nogil:
-        cdef Py_ssize_t d, D = self.window.dimensions, j = self.rank
-        cdef double error, length = 0
-        memset(self.votes, 0, (2 + D) * sizeof(double))
-        if self.seen:
-            error = self.window.t[(j + 1) * self.window.pitch] / (self.survey.m - 1 - j)
-            self.votes[0], self.votes[1] = 1, log(max(error, 0) + EXACT)
-            for d in range(D):
-                length += self.z[d] ** 2
-            for d in range(D):
-                self.votes[2 + d] = self.z[d] / sqrt(max(length, 1))
-
-    cdef double outside(self) noexcept nogil:
-        """The σ² of the look, as now agreed, outside the emitters' eigenvectors. Sets `c`."""
-        self.aim()
-        return self.survey.coordinates(self.c, self.look) / (self.survey.m - self.survey.count)
-
-    cdef double chance(self) noexcept nogil:
-        """The share of the output power that is owed to chance, unless directions have removed it."""
-        cdef bint placed = self.window.dimensions and not self.sure
-        return 0 if placed or not self.survey.count else self.survey.count / self.survey.snapshots
-
-    cdef cplx phase(self, Py_ssize_t i) noexcept nogil:
-        cdef double power = z_power(at(self.look, i))
-        return z_scale(at(self.look, i), 1 / sqrt(power)) if power > 0 else z_make(self.survey.scale[i] > 0, 0)
-
-    cdef void align(self, cvec *out, const cplx *weights, double factor) noexcept nogil:
-        """`factor` times some weights, with the look's phases taken out."""
-        cdef Py_ssize_t i
-        for i in range(self.size):
-            put(out, i, z_scale(z_mul(weights[i], z_conj(self.phase(i))), factor))
-
-    cdef void change(self, cplx *out, const cvec *aligned, const cplx *weights) noexcept nogil:
-        """From `weights` to `aligned` ones, once those have the look's phases and the same gain on it."""
-        cdef Py_ssize_t i
-        cdef cplx a, gain = z_make(0, 0), wanted = gain
-        for i in range(self.size):
-            out[i] = z_mul(at(aligned, i), self.phase(i))
-            a = z_scale(at(self.look, i), 1 / max(self.survey.scale[i], ROUNDING))
-            gain, wanted = z_conj_mul_add(gain, a, out[i]), z_conj_mul_add(wanted, a, weights[i])
-        for i in range(self.size):
-            a = z_mul_sub(z_scale(weights[i], -1), out[i], z_scale(z_mul(wanted, z_inverse(gain)), -1))
-            out[i] = a if z_power(gain) > 0 and self.survey.m else z_make(0, 0)
+        self.fresh |= follow
+        if follow and self.track and self.seen and not self.pooled:
+            self.follow(self.z)
 
     cdef double aim(self) noexcept nogil:
         """Set `look`, `usual` and `bias`, and return what `look` was divided by."""

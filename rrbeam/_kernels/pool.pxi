@@ -1,29 +1,40 @@
 # What the subbands of one stream learn together, after each has made its own design.
 #
-# 1. Weights. Over N snapshots the signal correlates with each interferer by chance. That bends a subband's
-#    weights, at a cost of about 1/N of its output power P for each emitter, and differently in each subband.
-#    So each w is averaged with its neighbours', once the look's own phases are taken out. The average is
-#    widened while the change δ stays within what chance explains (Morozov's discrepancy principle):
+# 1. Shadows. A subband's R is the spectrum's S, blurred over frequency with a variance of `width`. A vector
+#    that turns with frequency, as a jammer's does with an echo, so gets a second eigenvalue. It needs no
+#    null, since the bank interpolates the weights. Where one shows, the design is made again from
 #
-#        Σ δᴴRδ ≤ BENT Σ P K / N        over the subbands, with K emitters in each
+#        S = R - width R″ / 2        R″ = R₋ - 2R + R₊, over the subband and its two neighbours
 #
-#    A null that moves across the band exceeds that at once, and the weights then stay as they are.
+# 2. Chance. Over N snapshots the signal correlates with each interferer. That bends a subband's weights, at a
+#    cost of about 1/N of its output power P for each interferer, and in another way in each subband. So each
+#    w is averaged over a triangle of neighbours, L to each side, with the look's own phases taken out. L
+#    doubles while the changes δ are as small as chance explains, and grow no faster than chance's would:
 #
-# 2. Votes. Each beam's fit and direction become their means over the subbands. See beam.pxi.
+#        d = Σ δᴴRδ ≤ BENT Σ P (K - 1) / N        d / (1 - 1/L)² ≤ STEADY times its least so far
 #
-# 3. Skew. Late channels turn every vector by exp(j f τ), at f cycles a snapshot from the carrier. Where the
+#    The second is generalised cross-validation. A null that moves across the band fails it by L = 4, and
+#    the weights then stay as they are.
+#
+# 3. Votes. The signal's σ² and direction are averaged. Alone, some one of many subbands would take a mixture
+#    of interferers for a signal with large errors. And each would have its own gain on a signal that is off
+#    the look, which is distortion.
+#
+# 4. Skew. Late channels turn every vector by exp(j f τ), at f cycles a snapshot from the carrier. Where the
 #    signal is seen, its vector a must lie within the emitters' eigenvectors E. So τ is that with the least
 #
 #        Σ g ‖(I - EEᴴ) a‖²        g = 1 / (σ² + FINE)
 #
-#    With Q = diag(a)ᴴ (I - EEᴴ) diag(a), a Gauss-Newton step solves
+#    With Q = diag(a)ᴴ (I - EEᴴ) diag(a), each refresh takes one Gauss-Newton step:
 #
 #        (H + ridge) τ′ = H τ - Σ g f Im(Q 1)        H = Σ g f² Re(Q)
 #
 #    Here f counts from the signal's own middle, so that an error which is the same at every f is no skew.
 
-# Tones that two emitters share, such as pilots, bend the weights this many times as far as noise would.
-cdef double BENT = 3
+# Tones that two emitters share, such as pilots, make chance cost up to this many times what noise would.
+cdef double BENT = 6
+# Neighbours overlap, so their chance is partly the same, and its score may rise by this factor.
+cdef double STEADY = 1.4
 
 
 cdef double output_power(const cplx *lower, const cplx *w, Py_ssize_t size) noexcept nogil:
@@ -37,19 +48,76 @@ cdef double output_power(const cplx *lower, const cplx *w, Py_ssize_t size) noex
     return total
 
 
+cdef inline double eigenvalue(Survey survey, Py_ssize_t i) noexcept nogil:
+    """In the units of the covariance that was surveyed."""
+    return survey.lam[i] * survey.noise / survey.unit
+
+
+cdef double weakest_noise(Beam beam) noexcept nogil:
+    """The share of the output that is noise on the weakest emitter's eigenvector."""
+    cdef Py_ssize_t i, K = beam.survey.count
+    cdef double output = norm2(beam.w, beam.blocks)
+    beam.survey.coordinates(beam.c, beam.w)
+    for i in range(K):
+        output += z_power(beam.c[i]) * (beam.survey.lam[i] - 1)
+    return z_power(beam.c[K - 1]) / output
+
+
+cdef inline cplx phase(Beam beam, Py_ssize_t i) noexcept nogil:
+    """Of the look at one element, or 0 if that is left out."""
+    cdef cplx a = at(beam.look, i)
+    return z_scale(a, 1 / sqrt(z_power(a))) if z_power(a) > 0 else z_make(beam.survey.scale[i] > 0, 0)
+
+
+cdef void difference(Beam beam, cplx *out, const cvec *average, const cplx *w) noexcept nogil:
+    """δ from w to an average, once that has the look's phases again, and w's gain on the look."""
+    cdef Py_ssize_t i
+    cdef cplx a, gain = z_make(0, 0), wanted = gain
+    for i in range(beam.size):
+        out[i] = z_mul(at(average, i), phase(beam, i))
+        a = z_scale(at(beam.look, i), 1 / max(beam.survey.scale[i], ROUNDING))
+        gain, wanted = z_conj_mul_add(gain, a, out[i]), z_conj_mul_add(wanted, a, w[i])
+    for i in range(beam.size):
+        a = z_scale(z_mul_sub(w[i], out[i], z_mul(wanted, z_inverse(gain))), -1)
+        out[i] = a if z_power(gain) > 0 and beam.survey.m else z_make(0, 0)
+
+
+cdef inline bint may_vote(Beam beam) noexcept nogil:
+    return beam.seen and beam.survey.snapshots > beam.survey.m
+
+
+cdef void vote(Beam beam) noexcept nogil:
+    """Put the subband's own findings in place of the agreed ones."""
+    cdef Py_ssize_t d, D = beam.window.dimensions, j = beam.rank
+    cdef double error, length = 0
+    memset(beam.votes, 0, (2 + D) * sizeof(double))
+    if may_vote(beam):
+        error = beam.window.t[(j + 1) * beam.window.pitch] / (beam.survey.m - 1 - j)
+        beam.votes[0], beam.votes[1] = 1, log(max(error, 0) + EXACT)
+        for d in range(D):
+            length += beam.z[d] ** 2
+        for d in range(D):
+            beam.votes[2 + d] = beam.z[d] / sqrt(max(length, 1))
+    if beam.track:
+        beam.follow(beam.bias)
+    beam.fresh = False
+
+
 cdef class Pool(Arrays):
     """`designers` has one for each subband, from the lowest frequency up. `skew` is τ so far."""
 
     cdef tuple beams
     cdef PyObject **each  # a row of `count` subbands for each look
     cdef Py_ssize_t count, looks
+    cdef double width
     cdef double *skew
     cdef double *g
     cdef cvec *H     # then the right side, and four vectors to work in
     cdef cvec *sums  # of the weights round each subband, and room for the next pass
     cdef cplx *own   # the weights as they were designed, and one subband's δ
+    cdef cplx *S
 
-    def __cinit__(self, Py_ssize_t size, designers, skew):
+    def __cinit__(self, Py_ssize_t size, designers, skew, double width):
         cdef Beam beam
         self.beams = sum(zip(*[(<Designer?>one).beams for one in designers], strict=True), ())
         self.count, self.looks = len(designers), len(self.beams) // len(designers)
@@ -59,10 +127,11 @@ cdef class Pool(Arrays):
                 raise ValueError("every subband must be for this array")
             self.each[i] = <PyObject *>beam
             beam.pooled = True
-        self.skew = self.reals("skew", numpy.broadcast_to(skew, size))
+        self.skew, self.width = self.reals("skew", numpy.broadcast_to(skew, size)), width
         self.g = <double *>self.scratch(self.count * sizeof(double))
         self.H, self.sums = self.spare(size + 5), self.spare(2 * self.count)
         self.own = <cplx *>self.scratch((self.count + 1) * size * sizeof(cplx))
+        self.S = <cplx *>self.scratch(size * size * sizeof(cplx))
         self.turn()
 
     @property
@@ -73,20 +142,52 @@ cdef class Pool(Arrays):
     def function(self):
         return PyCapsule_New(<void *>pool_all, "rrbeam.pool", NULL)
 
+    cdef void sharpen(self, Py_ssize_t k, const cplx **R, const double *units, cplx *w) noexcept nogil:
+        """If the blur explains subband k's weakest emitter, design again from S, or R if S has no floor."""
+        cdef void *survey = <void *>(<Beam>self.each[k]).survey
+        cdef Py_ssize_t i, n, size = self.size, last = (<Survey>survey).count - 1, m = (<Survey>survey).m
+        cdef double[3] second = [units[k - 1] / units[k], -2, units[k + 1] / units[k]]
+        cdef double factor, least, blur = 0, cost = 0, snapshots = (<Survey>survey).snapshots
+        for i in range(self.looks if last > 0 else 0):
+            cost = max(cost, weakest_noise(<Beam>self.each[i * self.count + k]))
+        if not cost * snapshots > last:  # Without it, the peaks fit worse and remove less of the chance.
+            return
+        for i in range(size):
+            self.S[i] = z_scale(at((<Survey>survey).E + last * self.blocks, i), (<Survey>survey).scale[i])
+        for n in range(3):
+            blur += self.width / 2 * second[n] * output_power(R[k - 1 + n], self.S, size)
+        least = eigenvalue(<Survey>survey, m - 1)
+        if not 0.5 < blur / (eigenvalue(<Survey>survey, last) - least) < 2:
+            return
+        memcpy(self.S, R[k], size * size * sizeof(cplx))
+        for n in range(3):  # A little less is taken, or chance would make some eigenvalues negative.
+            factor = self.width / 2 * second[n] * max(1 - sqrt(CHANCE / snapshots), 0)
+            for i in range(size * size):
+                self.S[i] = z_mul_sub(self.S[i], z_make(factor, 0), R[k - 1 + n][i])
+        (<Survey>survey).survey(self.S, snapshots, False, -1)
+        if (<Survey>survey).m != m or not eigenvalue(<Survey>survey, m - 1) > least / 2:
+            (<Survey>survey).survey(R[k], snapshots, False, -1)
+        for i in range(self.looks):
+            n = i * self.count + k
+            (<Beam>self.each[n]).design(w + n * size, (<Beam>self.each[n]).fresh)
+
     cdef void smooth(self, PyObject **beams, const cplx **R, const double *units, cplx *w) noexcept nogil:
         """Each pass adds the neighbours `step` away, which doubles the width of a triangular window."""
         cdef Py_ssize_t i, k, step = 1, size = self.size, blocks = self.blocks, count = self.count
         cdef cvec *sums = self.sums
         cdef cvec *wider = sums + count * blocks
         cdef cplx *change = self.own + count * size
-        cdef double power, moved, allowed = 0
+        cdef double power, moved, allowed = 0, least = INFINITY
         memcpy(self.own, w, count * size * sizeof(cplx))
         for k in range(count):
             if (<Beam>beams[k]).null_count:  # An average would not keep them.
                 return
             power = units[k] * output_power(R[k], w + k * size, size)
-            allowed += BENT * power * (<Beam>beams[k]).chance()
-            (<Beam>beams[k]).align(sums + k * blocks, w + k * size, power)
+            if (<Beam>beams[k]).survey.count:
+                allowed += BENT * power * ((<Beam>beams[k]).survey.count - 1) / (<Beam>beams[k]).survey.snapshots
+            for i in range(size):
+                change[i] = z_mul(w[k * size + i], z_conj(phase(<Beam>beams[k], i)))
+                put(sums + k * blocks, i, z_scale(change[i], power))
         while step < count and allowed > 0:
             moved = 0
             for k in range(count):
@@ -95,12 +196,13 @@ cdef class Pool(Arrays):
                     add(wider + k * blocks, z_make(1, 0), sums + (k - step) * blocks, blocks)
                 if k + step < count:
                     add(wider + k * blocks, z_make(1, 0), sums + (k + step) * blocks, blocks)
-                (<Beam>beams[k]).change(change, wider + k * blocks, self.own + k * size)
+                difference(<Beam>beams[k], change, wider + k * blocks, self.own + k * size)
                 moved += units[k] * output_power(R[k], change, size)
-                if not moved <= allowed:
+                if not moved <= min(allowed, STEADY * least * (1 - 0.5 / step) ** 2):
                     return
-            for k in range(count):
-                (<Beam>beams[k]).change(change, wider + k * blocks, self.own + k * size)
+            least = min(least, moved / (1 - 0.5 / step) ** 2)
+            for k in range(count if step > 1 else 0):
+                difference(<Beam>beams[k], change, wider + k * blocks, self.own + k * size)
                 for i in range(size):
                     w[k * size + i] = z_mul_sub(self.own[k * size + i], z_make(-1, 0), change[i])
             sums, wider, step = wider, sums, 2 * step
@@ -110,6 +212,8 @@ cdef class Pool(Arrays):
         cdef double[5] votes = [0, 0, 0, 0, 0]
         cdef double[3] drift = [0, 0, 0]
         for k in range(self.count):
+            if (<Beam>beams[k]).fresh:
+                vote(<Beam>beams[k])
             for i in range(2 + D):
                 votes[i] += (<Beam>beams[k]).votes[i] / self.count
             for i in range(D):
@@ -119,7 +223,8 @@ cdef class Pool(Arrays):
             memcpy((<Beam>beams[k]).drift, drift, D * sizeof(double))
 
     cdef inline double frequency(self, Py_ssize_t k) noexcept nogil:
-        return <double>k / self.count - 0.5
+        """The first subband holds both edges of the band, so its mean is 0."""
+        return <double>k / self.count - 0.5 if k else 0
 
     cdef void turn(self) noexcept nogil:
         cdef Py_ssize_t i, k
@@ -139,8 +244,10 @@ cdef class Pool(Arrays):
         cdef double error, f, total = 0, middle = 0
         for k in range(self.count):
             self.g[k] = 0
-            if (<Beam>beams[k]).seen:
-                error = (<Beam>beams[k]).outside()
+            if may_vote(<Beam>beams[k]):
+                (<Beam>beams[k]).aim()
+                error = (<Beam>beams[k]).survey.coordinates((<Beam>beams[k]).c, (<Beam>beams[k]).look)
+                error /= (<Beam>beams[k]).survey.m - (<Beam>beams[k]).survey.count
                 self.g[k] = 1 / (error + FINE)
                 total, middle = total + self.g[k], middle + self.g[k] * self.frequency(k)
                 misfit[0], voters[0] = misfit[0] + self.g[k] * error, voters[0] + 1
@@ -189,8 +296,10 @@ cdef class Pool(Arrays):
 
 
 cdef void pool_all(void *pool, const cplx **R, const double *units, cplx *w, bint follow) noexcept nogil:
-    """Each subband's covariance is its R times its unit. w is (looks, subbands, M), and is smoothed in place."""
-    cdef Py_ssize_t b, count = (<Pool>pool).count
+    """A subband's covariance is its R times its unit. w is (looks, subbands, M), and is changed in place."""
+    cdef Py_ssize_t b, k, count = (<Pool>pool).count
+    for k in range(1, count - 1):
+        (<Pool>pool).sharpen(k, R, units, w)
     for b in range((<Pool>pool).looks):
         (<Pool>pool).smooth((<Pool>pool).each + b * count, R, units, w + b * count * (<Pool>pool).size)
         if follow:

@@ -16,6 +16,8 @@ ANALYSIS = (1.000000, 0.658117, 0.274094, 0.042865, -0.003107, 0.001487, -0.0022
 SYNTHESIS = (1.000000, 0.856224, 0.450555, 0.080485, 0.004042, -0.017065, -0.023539)
 #: The share of each frame that its neighbours have seen already.
 OVERLAP = 0.36
+#: The variance of frequency through the analysis filter, in subbands squared.
+WIDTH = 0.126
 
 
 def check_subbands(subbands: object) -> int:

@@ -216,7 +216,7 @@ class Wideband(Beamformer):
             for band in self._bands:
                 band._kernel.overlap = bank.OVERLAP
             designers = [self._bands[k]._estimator.designer for k in self.frequencies.argsort()]
-            pool = _kernels.load_design().Pool(self._elements, designers, self._skew)
+            pool = _kernels.load_design().Pool(self._elements, designers, self._skew, bank.WIDTH)
             self._skew = pool.buffers.view("skew")
             self._kernel.pool(pool)
 
