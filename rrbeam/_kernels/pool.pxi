@@ -104,7 +104,10 @@ cdef void vote(Beam beam) noexcept nogil:
 
 
 cdef class Pool(Arrays):
-    """`designers` has one for each subband, from the lowest frequency up. `skew` is τ so far."""
+    """`designers` has one for each subband, from the lowest frequency up. `skew` is τ so far.
+
+    The first subband holds both edges of the band. So its mean frequency is 0, and it is not averaged.
+    """
 
     cdef tuple beams
     cdef PyObject **each  # a row of `count` subbands for each look
@@ -116,6 +119,7 @@ cdef class Pool(Arrays):
     cdef cvec *sums  # of the weights round each subband, and room for the next pass
     cdef cplx *own   # the weights as they were designed, and one subband's δ
     cdef cplx *S
+    cdef bint *sharp  # whether each subband had a shadow, and so has a null that moves
 
     def __cinit__(self, Py_ssize_t size, designers, skew, double width):
         cdef Beam beam
@@ -132,6 +136,7 @@ cdef class Pool(Arrays):
         self.H, self.sums = self.spare(size + 5), self.spare(2 * self.count)
         self.own = <cplx *>self.scratch((self.count + 1) * size * sizeof(cplx))
         self.S = <cplx *>self.scratch(size * size * sizeof(cplx))
+        self.sharp = <bint *>self.scratch(self.count * sizeof(bint))
         self.turn()
 
     @property
@@ -142,66 +147,68 @@ cdef class Pool(Arrays):
     def function(self):
         return PyCapsule_New(<void *>pool_all, "rrbeam.pool", NULL)
 
-    cdef void sharpen(self, Py_ssize_t k, const cplx **R, const double *units, cplx *w) noexcept nogil:
-        """If the blur explains subband k's weakest emitter, design again from S, or R if S has no floor."""
-        cdef void *survey = <void *>(<Beam>self.each[k]).survey
-        cdef Py_ssize_t i, n, size = self.size, last = (<Survey>survey).count - 1, m = (<Survey>survey).m
+    cdef bint sharpen(
+        self, Survey survey, Py_ssize_t k, const cplx **R, const double *units, cplx *w
+    ) noexcept nogil:
+        """If subband k's weakest emitter is a costly shadow, design again from S, or R if S has no floor."""
+        cdef Py_ssize_t i, n, size = self.size, last = survey.count - 1, m = survey.m
         cdef double[3] second = [units[k - 1] / units[k], -2, units[k + 1] / units[k]]
-        cdef double factor, least, blur = 0, cost = 0, snapshots = (<Survey>survey).snapshots
+        cdef double factor, least, blur = 0, cost = 0
         for i in range(self.looks if last > 0 else 0):
             cost = max(cost, weakest_noise(<Beam>self.each[i * self.count + k]))
-        if not cost * snapshots > last:  # Without it, the peaks fit worse and remove less of the chance.
-            return
+        if not cost * survey.snapshots > last:  # Without it, the peaks fit worse and remove less chance.
+            return False
         for i in range(size):
-            self.S[i] = z_scale(at((<Survey>survey).E + last * self.blocks, i), (<Survey>survey).scale[i])
+            self.S[i] = z_scale(at(survey.E + last * self.blocks, i), survey.scale[i])
         for n in range(3):
             blur += self.width / 2 * second[n] * output_power(R[k - 1 + n], self.S, size)
-        least = eigenvalue(<Survey>survey, m - 1)
-        if not 0.5 < blur / (eigenvalue(<Survey>survey, last) - least) < 2:
-            return
+        least = eigenvalue(survey, m - 1)
+        if not 0.5 < blur / (eigenvalue(survey, last) - least) < 2:
+            return False
         memcpy(self.S, R[k], size * size * sizeof(cplx))
         for n in range(3):  # A little less is taken, or chance would make some eigenvalues negative.
-            factor = self.width / 2 * second[n] * max(1 - sqrt(CHANCE / snapshots), 0)
+            factor = self.width / 2 * second[n] * max(1 - sqrt(CHANCE / survey.snapshots), 0)
             for i in range(size * size):
                 self.S[i] = z_mul_sub(self.S[i], z_make(factor, 0), R[k - 1 + n][i])
-        (<Survey>survey).survey(self.S, snapshots, False, -1)
-        if (<Survey>survey).m != m or not eigenvalue(<Survey>survey, m - 1) > least / 2:
-            (<Survey>survey).survey(R[k], snapshots, False, -1)
+        survey.survey(self.S, survey.snapshots, False, -1)
+        if survey.m != m or not eigenvalue(survey, m - 1) > least / 2:
+            survey.survey(R[k], survey.snapshots, False, -1)
         for i in range(self.looks):
             n = i * self.count + k
             (<Beam>self.each[n]).design(w + n * size, (<Beam>self.each[n]).fresh)
+        return True
 
     cdef void smooth(self, PyObject **beams, const cplx **R, const double *units, cplx *w) noexcept nogil:
-        """Each pass adds the neighbours `step` away, which doubles the width of a triangular window."""
+        """Each pass adds the neighbours `step` away, which makes L twice that."""
         cdef Py_ssize_t i, k, step = 1, size = self.size, blocks = self.blocks, count = self.count
         cdef cvec *sums = self.sums
         cdef cvec *wider = sums + count * blocks
         cdef cplx *change = self.own + count * size
         cdef double power, moved, allowed = 0, least = INFINITY
         memcpy(self.own, w, count * size * sizeof(cplx))
-        for k in range(count):
+        for k in range(1, count):
             if (<Beam>beams[k]).null_count:  # An average would not keep them.
                 return
             power = units[k] * output_power(R[k], w + k * size, size)
-            if (<Beam>beams[k]).survey.count:
-                allowed += BENT * power * ((<Beam>beams[k]).survey.count - 1) / (<Beam>beams[k]).survey.snapshots
+            if (<Beam>beams[k]).survey.count and not self.sharp[k]:
+                allowed += power * ((<Beam>beams[k]).survey.count - 1) / (<Beam>beams[k]).survey.snapshots
             for i in range(size):
                 change[i] = z_mul(w[k * size + i], z_conj(phase(<Beam>beams[k], i)))
                 put(sums + k * blocks, i, z_scale(change[i], power))
         while step < count and allowed > 0:
             moved = 0
-            for k in range(count):
+            for k in range(1, count):
                 scale(wider + k * blocks, sums + k * blocks, 2, blocks)
-                if k >= step:
+                if k > step:
                     add(wider + k * blocks, z_make(1, 0), sums + (k - step) * blocks, blocks)
                 if k + step < count:
                     add(wider + k * blocks, z_make(1, 0), sums + (k + step) * blocks, blocks)
                 difference(<Beam>beams[k], change, wider + k * blocks, self.own + k * size)
                 moved += units[k] * output_power(R[k], change, size)
-                if not moved <= min(allowed, STEADY * least * (1 - 0.5 / step) ** 2):
+                if not moved <= min(BENT * allowed, STEADY * least * (1 - 0.5 / step) ** 2):
                     return
             least = min(least, moved / (1 - 0.5 / step) ** 2)
-            for k in range(count if step > 1 else 0):
+            for k in range(1, count if step > 1 else 0):
                 difference(<Beam>beams[k], change, wider + k * blocks, self.own + k * size)
                 for i in range(size):
                     w[k * size + i] = z_mul_sub(self.own[k * size + i], z_make(-1, 0), change[i])
@@ -223,7 +230,6 @@ cdef class Pool(Arrays):
             memcpy((<Beam>beams[k]).drift, drift, D * sizeof(double))
 
     cdef inline double frequency(self, Py_ssize_t k) noexcept nogil:
-        """The first subband holds both edges of the band, so its mean is 0."""
         return <double>k / self.count - 0.5 if k else 0
 
     cdef void turn(self) noexcept nogil:
@@ -299,7 +305,7 @@ cdef void pool_all(void *pool, const cplx **R, const double *units, cplx *w, bin
     """A subband's covariance is its R times its unit. w is (looks, subbands, M), and is changed in place."""
     cdef Py_ssize_t b, k, count = (<Pool>pool).count
     for k in range(1, count - 1):
-        (<Pool>pool).sharpen(k, R, units, w)
+        (<Pool>pool).sharp[k] = (<Pool>pool).sharpen((<Beam>(<Pool>pool).each[k]).survey, k, R, units, w)
     for b in range((<Pool>pool).looks):
         (<Pool>pool).smooth((<Pool>pool).each + b * count, R, units, w + b * count * (<Pool>pool).size)
         if follow:
