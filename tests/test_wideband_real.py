@@ -59,12 +59,14 @@ def test_infrasound_is_near_the_best_diagonal_load(data_folder, subbands):
     assert scores[:, 0].mean() > scores[:, 1:].max(axis=1).mean() - 1.5
 
 
-def test_renew_is_no_worse_than_narrowband(data_folder):
+@pytest.mark.filterwarnings("ignore:each subband has only")
+@pytest.mark.parametrize("count", [4, 16, 64])
+def test_renew_is_no_worse_than_narrowband(data_folder, count):
     scores = []
     for path in sorted(data_folder.glob("recordings/renew/*.mat")):
         x = rb.open(path).read()
         for own, other in ((96, 256), (256, 96)):
-            for subbands in (None, 4):
+            for subbands in (None, count):
                 with rb.open(path) as source:
                     aim = {"steering_from": (own, own + 64), "train": (420, 3700), "subbands": subbands}
                     beamformer = rb.Pipeline(source, **aim).beamformer
@@ -72,5 +74,5 @@ def test_renew_is_no_worse_than_narrowband(data_folder):
                 powers = [np.mean(abs(y[start + 64 : start + 128]) ** 2) for start in (own, other)]
                 scores.append(10 * np.log10(powers[0] / powers[1]))
     narrow, wide = np.reshape(scores, (-1, 2)).T
-    print("narrowband", narrow.round(1), "4 subbands", wide.round(1))
+    print("narrowband", narrow.round(1), "subbands", wide.round(1), wide.mean().round(1))
     assert len(wide) >= 6 and wide.mean() >= narrow.mean()

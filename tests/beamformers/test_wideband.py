@@ -56,6 +56,28 @@ def test_the_banks_own_error_is_under_minus_60_db(count):
     assert np.linalg.norm(y[late:] - X[:-late] @ A.conj() / 3) < 1e-3 * np.linalg.norm(y)
 
 
+@pytest.mark.parametrize("count", [4, 64])
+def test_the_width_of_a_subband_is_its_filters(count):
+    power = abs(np.fft.fft(bank.filters(count)[0], 64 * count)) ** 2
+    assert np.average((np.fft.fftfreq(len(power)) * count) ** 2, weights=power) == pytest.approx(
+        bank.WIDTH, rel=0.02
+    )
+
+
+@pytest.mark.parametrize("path", KERNELS)
+def test_the_skew_is_learnt_however_the_stream_is_cut_and_is_saved(monkeypatch, path, tmp_path):
+    monkeypatch.setenv("RRBEAM_KERNEL", path)
+    x = rb.open(SCENE.replace(squint=False, skew=0.3)).read()
+    whole, first = (rb.Wideband(A, ARRAY, 8, update_every=256) for _ in range(2))
+    y, head = whole.process(x), in_pieces(first, x[:1501])
+    assert first.reports[0].signal == "seen" and abs(first._skew).max() > 0.5
+    first.save(tmp_path / "state")
+    for second in (rb.load(tmp_path / "state"), first):
+        assert error(np.concatenate([head, second.process(x[1501:])]), y) < 1e-8
+    whole.reset()
+    assert np.array_equal(whole.process(x), y)
+
+
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_any_algorithm_nulls_streams_and_resumes(algorithm, tmp_path):
     def make():

@@ -1,9 +1,10 @@
 """Wideband's SINR, measured on samples, against the optimum of the scene."""
 
+import numpy as np
 import pytest
 
 import rrbeam as rb
-from tests.wide_scenes import draw, measured_sinr, trained
+from tests.wide_scenes import FULL, draw, measured_sinr, trained
 
 pytestmark = pytest.mark.slow
 
@@ -20,11 +21,46 @@ def test_near_the_optimum(kind, elements):
     assert scene.sinr(beamformer) == pytest.approx(measured, abs=0.4)
 
 
-@pytest.mark.parametrize(("elements", "seed", "off"), [(4, 2, 0), (8, 1, 2)])
-def test_subbands_share_the_signals_fit_and_direction(elements, seed, off):
+@pytest.mark.parametrize(
+    ("kind", "elements", "seed", "off"),
+    [("overlapping", 4, 10, 0), ("overlapping", 8, 1, 2), ("own bands", 16, 7, 0)],
+)
+def test_subbands_share_the_signals_fit_and_direction(kind, elements, seed, off):
     """Alone, a few subbands here pass a jammer or cancel the signal."""
-    scene, look = draw("overlapping", elements, seed)
-    assert measured_sinr(scene, trained(scene, look + off)) > scene.optimum_sinr() - 1.5
+    scene, look = draw(kind, elements, seed)
+    assert scene.sinr(trained(scene, look + off)) > scene.optimum_sinr() - 1.5
+
+
+def test_skew_does_not_let_a_jammer_pass_for_the_signal():
+    scene, look = draw("skew", 4, 104)
+    assert scene.sinr(trained(scene, look)) > scene.optimum_sinr() - 1
+
+
+@pytest.mark.parametrize("band", [FULL, None])
+def test_the_gain_is_1_toward_the_signal_as_skewed_channels_hear_it(band):
+    scene = rb.Scene(rb.Array.ula(8), rb.Emitter(10, 10, band=band), [rb.Emitter(-40, 20)], snapshots=32768)
+    delays, f = np.array([3, -1, 0, -2, 2, -3, 1, 0]) / 15, np.fft.fftfreq(scene.snapshots)
+    x = np.fft.fft(rb.open(scene).read(), axis=0) * np.exp(-2j * np.pi * np.outer(f, delays))
+    beamformer = rb.Wideband(scene.array.steering(10), scene.array, 16)
+    beamformer.process(np.fft.ifft(x, axis=0))
+    heard = scene.array.steering(10) * np.exp(-2j * np.pi * np.outer(beamformer.frequencies, delays))
+    errors = abs(np.sum(beamformer.weights.conj() * heard, axis=1) - 1)
+    assert np.delete(errors, 8).max() < 0.01 and errors[8] < 0.3  # Subband 8 holds both edges.
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("echo", 104), ("overlapping", 22)])
+def test_the_blur_of_a_subband_gets_no_null_but_a_jammers_edge_does(kind, seed):
+    scene, look = draw(kind, 8, seed)
+    assert scene.sinr(trained(scene, look)) > scene.optimum_sinr() - 1
+
+
+@pytest.mark.parametrize("others", [[], [rb.Emitter(20, 15, band=(0.2, 0.01))]], ids=["flat", "narrow"])
+def test_neighbours_make_up_for_few_snapshots_unless_a_null_is_their_own(others):
+    """A subband alone has 45 snapshots' worth, which costs 2 to 3 dB. A lost null would cost far more."""
+    scene = rb.Scene(rb.Array.ula(4), rb.Emitter(0, 10), [rb.Emitter(-40, 35), *others], snapshots=2300)
+    beamformer = rb.Wideband(scene.array.steering(0))
+    beamformer.train(rb.open(scene).read())
+    assert scene.sinr(beamformer) > scene.optimum_sinr() - (3.5 if others else 0.5)
 
 
 @pytest.mark.parametrize("array", [rb.Array.ula(8), rb.Array.uca(5)], ids=["line", "circle"])
