@@ -11,7 +11,7 @@
 #    w is averaged over a triangle of neighbours, L to each side, with the look's own phases taken out. L
 #    doubles while the changes δ are as small as chance explains, and grow no faster than chance's would:
 #
-#        d = Σ δᴴRδ ≤ BENT Σ P (K - 1) / N        d / (1 - 1/L)² ≤ STEADY times its least so far
+#        d = Σ δᴴRδ ≤ Σ P (K - 1) / N        d / (1 - 1/L)² ≤ STEADY times its least so far
 #
 #    The second is generalised cross-validation. A null that moves across the band fails it by L = 4, and
 #    the weights then stay as they are.
@@ -31,8 +31,9 @@
 #
 #    Here f counts from the signal's own middle, so that an error which is the same at every f is no skew.
 
-# Tones that two emitters share, such as pilots, make chance cost up to this many times what noise would.
-cdef double BENT = 6
+# A measured vector is trusted, so tones that two emitters share, such as pilots, bend its weights this many
+# times as far as noise would. They hold TONES of the power at most. Other vectors get no such allowance.
+cdef double BENT = 6, TONES = 0.1
 # Neighbours overlap, so their chance is partly the same, and its score may rise by this factor.
 cdef double STEADY = 1.4
 
@@ -61,6 +62,12 @@ cdef double weakest_noise(Beam beam) noexcept nogil:
     for i in range(K):
         output += z_power(beam.c[i]) * (beam.survey.lam[i] - 1)
     return z_power(beam.c[K - 1]) / output
+
+
+cdef inline double chance_cost(Beam beam) noexcept nogil:
+    """As a share of the output."""
+    cdef double cost = (beam.survey.count - 1) / beam.survey.snapshots if beam.survey.count else 0
+    return max(cost, min(BENT * cost, TONES)) if beam.measured else cost
 
 
 cdef inline cplx phase(Beam beam, Py_ssize_t i) noexcept nogil:
@@ -190,8 +197,8 @@ cdef class Pool(Arrays):
             if (<Beam>beams[k]).null_count:  # An average would not keep them.
                 return
             power = units[k] * output_power(R[k], w + k * size, size)
-            if (<Beam>beams[k]).survey.count and not self.sharp[k]:
-                allowed += power * ((<Beam>beams[k]).survey.count - 1) / (<Beam>beams[k]).survey.snapshots
+            if not self.sharp[k]:
+                allowed += power * chance_cost(<Beam>beams[k])
             for i in range(size):
                 change[i] = z_mul(w[k * size + i], z_conj(phase(<Beam>beams[k], i)))
                 put(sums + k * blocks, i, z_scale(change[i], power))
@@ -205,7 +212,7 @@ cdef class Pool(Arrays):
                     add(wider + k * blocks, z_make(1, 0), sums + (k + step) * blocks, blocks)
                 difference(<Beam>beams[k], change, wider + k * blocks, self.own + k * size)
                 moved += units[k] * output_power(R[k], change, size)
-                if not moved <= min(BENT * allowed, STEADY * least * (1 - 0.5 / step) ** 2):
+                if not moved <= min(allowed, STEADY * least * (1 - 0.5 / step) ** 2):
                     return
             least = min(least, moved / (1 - 0.5 / step) ** 2)
             for k in range(1, count if step > 1 else 0):
@@ -276,13 +283,14 @@ cdef class Pool(Arrays):
         cdef Py_ssize_t i, j, size = self.size, blocks = self.blocks
         cdef cvec *H = self.H
         cdef cvec *right = H + size * blocks
-        cdef double entry, ridge, misfit = 0, voters = 0, explained = 0, unit = FINE / self.count
+        cdef double entry, error, ridge, misfit = 0, voters = 0, explained = 0, unit = FINE / self.count
         clear(H, (size + 1) * blocks)
         for i in range(self.looks):
             self.add_look(self.each + i * self.count, &misfit, &voters)
         if not voters:
             return
-        ridge = CHANCE * (misfit / voters + EXACT)
+        error = misfit / voters + EXACT
+        ridge = CHANCE * error
         for i in range(size):
             entry = -at(right, i).im
             for j in range(size):
@@ -296,7 +304,7 @@ cdef class Pool(Arrays):
                 entry -= at(H + max(i, j) * blocks, min(i, j)).re * at(right, j).re
             self.skew[i] = unit * entry
             explained += self.skew[i] * at(right, i).re
-        if not explained > ridge * size / 2:
+        if not 2 * explained > error * (CHANCE + 3 * size):  # χ², with room for the subbands' overlap
             memset(self.skew, 0, size * sizeof(double))
         self.turn()
 
