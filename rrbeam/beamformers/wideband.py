@@ -215,7 +215,8 @@ class Wideband(Beamformer):
         if self._kind is Robust:
             for band in self._bands:
                 band._kernel.overlap = bank.OVERLAP
-            designers = [self._bands[k]._estimator.designer for k in self.frequencies.argsort()]
+            half = self._count // 2
+            designers = [band._estimator.designer for band in self._bands[half:] + self._bands[:half]]
             pool = _kernels.load_design().Pool(self._elements, designers, self._skew, bank.WIDTH)
             self._skew = pool.buffers.view("skew")
             self._kernel.pool(pool)
