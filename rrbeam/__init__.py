@@ -1,4 +1,16 @@
-"""Adaptive LCMV beamforming for antenna arrays."""
+"""Adaptive MVDR and LCMV beamforming for antenna arrays: null steering and anti-jam.
+
+`open` gives snapshots from a recording, a receiver or a `Scene`. A `Beamformer`, usually `Robust`, turns
+them into a beam, and `open_sink` writes it. `Pipeline` does all three, as `rrbeam run` does.
+
+Snapshots are (N, M): time, then elements. The output for snapshot r is y = wᴴr, and R is the covariance,
+the mean of rrᴴ. Angles are in degrees, with azimuth 0 at broadside.
+
+References
+----------
+"The paper" is R. C. de Lamare, L. Wang and R. Fa, "Adaptive Reduced-Rank LCMV Beamforming Algorithms Based
+on Joint Iterative Optimization of Filters: Design and Analysis".
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

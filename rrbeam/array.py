@@ -13,11 +13,23 @@ USUAL_SPACING = (0.08, 5.0)
 
 
 class Array:
-    """Antenna elements at known positions.
+    """Antenna elements at known positions. `ula`, `uca` and `ura` make the usual ones.
 
-    `positions` is (M, 3) as x, y, z; (M, 2) as x, y; or (M,) along y. Lengths are in wavelengths,
-    or in metres when `carrier` (Hz) is given. Azimuth 0 is broadside (+x), positive toward +y;
-    elevation is positive toward +z.
+    Azimuth 0 is broadside (+x), and positive toward +y. Elevation is positive toward +z.
+
+    Parameters
+    ----------
+    positions
+        (M, 3) as x, y, z; (M, 2) as x, y; or (M,) along y. M is at most 1,024.
+    carrier
+        In Hz, for `positions` in metres. By default they are in wavelengths.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> array = rb.Array([0, 0.0625, 0.1875], carrier=2.4e9)
+    >>> array.positions[:, 1].round(2).tolist(), array.steering([15, -40]).shape
+    ([0.0, 0.5, 1.5], (3, 2))
     """
 
     def __init__(self, positions: ArrayLike, *, carrier: float | None = None) -> None:
@@ -39,13 +51,20 @@ class Array:
 
     @staticmethod
     def ula(elements: int, spacing: float = 0.5, *, carrier: float | None = None) -> "Array":
-        """A uniform line along +y."""
+        """A uniform linear array of M = `elements` along +y.
+
+        `spacing` (default 0.5) is in wavelengths, or in metres if `carrier` is given in Hz.
+        """
         index = np.arange(check.integer("elements", elements, 1, MAX_ELEMENTS))
         return Array(index * check.positive("spacing", spacing), carrier=carrier)
 
     @staticmethod
     def uca(elements: int, radius: float | None = None, *, carrier: float | None = None) -> "Array":
-        """A circle in the x-y plane, from +x toward +y. By default neighbours are half a wavelength apart."""
+        """A uniform circular array of M = `elements` in the x-y plane, from +x toward +y.
+
+        `radius` is in wavelengths, or in metres if `carrier` is given in Hz. By default neighbours are half
+        a wavelength apart.
+        """
         count = check.integer("elements", elements, 2, MAX_ELEMENTS)
         if radius is None:
             radius, carrier = 0.25 / np.sin(np.pi / count), None
@@ -55,7 +74,10 @@ class Array:
 
     @staticmethod
     def ura(rows: int, columns: int, spacing: float = 0.5, *, carrier: float | None = None) -> "Array":
-        """A grid in the y-z plane, facing +x. Each row runs along +y; rows stack along +z."""
+        """A uniform rectangular array facing +x. Each row has `columns` elements along +y; `rows` go up +z.
+
+        `spacing` (default 0.5) is in wavelengths, or in metres if `carrier` is given in Hz.
+        """
         count = check.integer("rows", rows, 1) * check.integer("columns", columns, 1)
         row, column = np.divmod(np.arange(check.integer("rows × columns", count, 1, MAX_ELEMENTS)), columns)
         grid = np.stack([np.zeros(count), column, row], axis=1)
@@ -73,7 +95,10 @@ class Array:
         return f"<{type(self).__name__} of {len(self)} elements>"
 
     def steering(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Complex:
-        """exp(+2πj p·u) for angles in degrees: (M,) for one direction, (M, K) for K."""
+        """The steering vector exp(+2πj p·u) toward `azimuth` and `elevation` (default 0), in degrees.
+
+        It is (M,) for one direction, and (M, K) for K.
+        """
         return np.exp(2j * np.pi * self._leads(azimuth, elevation))
 
     def _leads(self, azimuth: ArrayLike, elevation: ArrayLike) -> Real:

@@ -16,7 +16,25 @@ INDEPENDENT = 1e-7
 
 
 class Constraints:
-    """Cᴴw = f. Each column of C, (M, K), is a direction's steering vector or another linear condition."""
+    """The LCMV constraints Cᴴw = f, which a beamformer takes in place of a steering vector.
+
+    `toward` makes them from a look and nulls.
+
+    Parameters
+    ----------
+    C
+        (M, K), with independent columns. Each is a steering vector or another linear condition.
+    f
+        (K,), the response to each column: 1 passes it unchanged, and 0 is a null.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> C = rb.Array.ula(8).steering([15, -40])
+    >>> weights = rb.DelayAndSum(rb.Constraints(C, [1, 0])).weights
+    >>> abs(weights.conj() @ C).round(9).tolist()
+    [1.0, 0.0]
+    """
 
     # The look, where it was given as angles. Grating lobes hide it from a steering vector.
     _direction: tuple[float, float] | None = None
@@ -45,8 +63,22 @@ class Constraints:
     ) -> "Constraints":
         """Unit gain toward one direction.
 
-        `nulls` are azimuths, or (azimuth, elevation) pairs, that get zero gain. `derivatives` (1 or 2)
-        flattens the main lobe in azimuth to that order, about the array's centre.
+        Parameters
+        ----------
+        array
+            The geometry.
+        azimuth, elevation
+            The look, in degrees. `elevation` is 0 by default.
+        nulls
+            Azimuths, or (azimuth, elevation) pairs, in degrees, that get zero gain. None by default.
+        derivatives
+            The order, 0 (default) to 2, to which the main lobe is flat in azimuth, about the array's centre.
+
+        Examples
+        --------
+        >>> import rrbeam as rb
+        >>> rb.Constraints.toward(rb.Array.ula(8), 15, nulls=[-40], derivatives=1)
+        <3 constraints on 8 elements>
         """
         look = array.steering(check.number("azimuth", azimuth), check.number("elevation", elevation))
         columns, names = [look], [f"the look at {azimuth:g}°"]
@@ -73,10 +105,12 @@ class Constraints:
 
     @property
     def C(self) -> Complex:
+        """The constraint matrix, (M, K)."""
         return self._C
 
     @property
     def f(self) -> Complex:
+        """The response to each column of `C`, (K,)."""
         return self._f
 
     def __repr__(self) -> str:

@@ -23,9 +23,21 @@ NARROWEST = 0.005
 
 @dataclass(frozen=True)
 class Echo:
-    """A coherent copy of an emitter from another direction. `phase` is in degrees, at the carrier.
+    """Multipath: a coherent copy of an `Emitter` from another direction.
 
-    It arrives `delay` snapshots after the direct path.
+    Parameters
+    ----------
+    azimuth, elevation
+        In degrees. `elevation` is 0 by default.
+    gain_db, phase
+        Against the direct path, in dB and in degrees at the carrier. Both are 0 by default.
+    delay
+        Snapshots after the direct path, from 0 (default) to 256. It may be a fraction.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> jammer = rb.Emitter(-40, 30, echoes=[rb.Echo(60, -6, delay=2.5)])
     """
 
     azimuth: float
@@ -45,12 +57,35 @@ class Echo:
 
 @dataclass(frozen=True)
 class Emitter:
-    """A far-field source whose power at each element is `power_db`.
+    """A far-field signal or jammer in a `Scene`.
 
-    `spread_db` makes that power log-normal, drawn once for each seed. It sends in snapshots
-    `start` up to `stop`, and moves by `sweep` degrees of azimuth a snapshot, counted from `start`.
-    A tone turns by `frequency` cycles a snapshot; left out, that is drawn from the seed.
-    `band` is (offset, width) in cycles a snapshot, and puts all the power there.
+    Parameters
+    ----------
+    azimuth, elevation
+        In degrees. `elevation` is 0 by default.
+    power_db
+        Its power at each element, in dB (default 0). At the scene's default noise, this is its SNR.
+    waveform
+        "gaussian" (default), "bpsk", "qpsk" or "tone".
+    frequency
+        A tone's, in cycles a snapshot, within ±0.5. By default it is drawn from the scene's seed.
+    spread_db
+        The standard deviation of its power, in dB (default 0). The power is drawn once for each seed.
+    start, stop
+        It sends from snapshot `start` (default 0) up to `stop` (by default, for ever).
+    sweep
+        How it moves from `start` on, in degrees of azimuth a snapshot (default 0).
+    echoes
+        A list of `Echo`. None by default.
+    band
+        (offset, width) in cycles a snapshot, which holds all its power. By default, the whole band.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> jammer = rb.Emitter(-40, 30, start=1000, sweep=0.01)
+    >>> jammer.active(500), jammer.azimuth_at(2000)
+    (False, -30.0)
     """
 
     azimuth: float
@@ -91,24 +126,53 @@ class Emitter:
         return (at >= self.start) & (self.stop is None or at < self.stop)
 
     def azimuth_at(self, at: Any) -> Any:
+        """Its azimuth in degrees in snapshot `at` (a number or an array)."""
         return self.azimuth + self.sweep * (at - self.start)
 
 
 @dataclass(frozen=True)
 class Scene:
-    """A wanted signal, interferers and white noise on an array, all drawn from `seed`.
+    """A simulated signal, interferers and white noise on an array, with their exact covariance and SINR.
 
-    Each element's gain is off by a normal `gain_error` (a fraction) and `phase_error` (degrees).
-    It also picks up `coupling` of what a neighbour half a wavelength away receives, and less of the others
-    as 1 / distance. Each channel's noise is off by a normal `noise_spread_db`. `iq_image_db`, such as -40,
-    adds to each channel its own conjugate at that level, as an I/Q imbalance does.
-    With `adc_bits`, I and Q are rounded and clipped at ±`full_scale`, by default six standard
-    deviations of everything together. The true covariance then counts the rounding as white noise
-    and leaves clipping out. `snapshots=None` never ends.
+    `rrbeam.open(scene)` gives its snapshots.
 
-    Every channel but the first is late by a normal `skew`, in snapshots, and each one's gain varies across
-    the band by `ripple` (a fraction, rms). With `squint`, each frequency meets the array at its own
-    wavelength, which needs `sample_rate` and the carrier `frequency` in Hz.
+    Parameters
+    ----------
+    array
+        The geometry.
+    signal, interferers
+        The wanted `Emitter` or None, and a list of others (by default, none).
+    noise_db, noise_spread_db
+        Each channel's noise power, and its standard deviation over the channels, in dB. Both default to 0.
+    snapshots
+        The length (default 10,000). None never ends.
+    seed
+        It decides all that is random (default 0).
+    gain_error, phase_error
+        Standard deviations of each element's gain, as a fraction, and phase, in degrees. Both default to 0.
+    coupling
+        The fraction (default 0) that an element picks up from one half a wavelength away. It falls as
+        1 / distance.
+    iq_image_db
+        I/Q imbalance: each channel gets its own conjugate at this level in dB, such as -40. None by default.
+    adc_bits, full_scale
+        I and Q are rounded to so many bits (by default, not at all), and clipped at ±`full_scale` (by
+        default, six standard deviations). The covariance counts rounding as white noise, and not clipping.
+    sample_rate, frequency
+        The rate and the carrier in Hz. Unknown by default.
+    skew
+        The standard deviation of each channel's delay against the first, in snapshots (default 0).
+    ripple
+        How much each channel's gain varies across the band, as an rms fraction (default 0).
+    squint
+        Each frequency meets the array at its own wavelength. It needs `sample_rate` and `frequency`.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, 10), [rb.Emitter(-40, 40)])
+    >>> rb.open(scene).read().shape, round(scene.input_sinr()), round(scene.optimum_sinr())
+    ((10000, 8), -30, 19)
     """
 
     array: Array
@@ -167,7 +231,7 @@ class Scene:
             raise UsageError("squint is for arrays within 128 snapshots of travel: lower sample_rate")
 
     def replace(self, **changes: Any) -> "Scene":
-        """A copy with some fields changed, such as `seed=`."""
+        """A copy with the fields in `changes` replaced, as in seed=2."""
         return dataclasses.replace(self, **changes)
 
     @property
@@ -176,21 +240,21 @@ class Scene:
         return (*([self.signal] if self.signal else []), *self.interferers)
 
     def covariance(self, at: int = 0) -> Complex:
-        """The true covariance of snapshot `at`."""
+        """The true (M, M) covariance of snapshot `at` (default 0)."""
         if self._wideband:
             return Spectrum(self, at).covariance(signal=True)
         wanted = self._signal_vector(at)
         return self.interference_covariance(at) + np.outer(wanted, wanted.conj())
 
     def interference_covariance(self, at: int = 0) -> Complex:
-        """The true covariance of snapshot `at` without the wanted signal."""
+        """The true (M, M) covariance of snapshot `at` (default 0), without the wanted signal."""
         if self._wideband:
             return Spectrum(self, at).covariance(signal=False)
         others = self._interferer_vectors(at)
         return others @ others.conj().T + np.diag(self._noise_powers)
 
     def sinr(self, weights: "ArrayLike | Any", at: int = 0) -> Any:
-        """Output SINR in dB at snapshot `at`, for weights of shape (M,), a stack (..., M), or a Wideband.
+        """Output SINR in dB at snapshot `at` (default 0). `weights` is (M,), (..., M), or a `Wideband`.
 
         Whatever of the signal is not a scaled and delayed copy of it counts as interference.
         """
@@ -208,14 +272,14 @@ class Scene:
         return decibels(abs(w @ self._signal_vector(at)) ** 2 / np.maximum(rest, np.finfo(float).tiny))
 
     def input_sinr(self, at: int = 0) -> float:
-        """SINR in dB at one element, averaged over the array."""
+        """SINR in dB at one element, averaged over the array, at snapshot `at` (default 0)."""
         if self._wideband:
             return Spectrum(self, at).input_sinr()
         rest = np.trace(self.interference_covariance(at)).real
         return float(decibels(np.linalg.norm(self._signal_vector(at)) ** 2 / rest))
 
     def optimum_sinr(self, at: int = 0) -> float:
-        """The highest SINR in dB that any weights reach at snapshot `at`.
+        """The highest SINR in dB that any weights reach at snapshot `at` (default 0).
 
         In a scene that varies across the band, it is that of the best filter with no distortion.
         """

@@ -1,4 +1,7 @@
-"""Designs for a known covariance, predictions for JIO-SG, spatial spectra, plots and Table I's counts."""
+"""Direction finding, beam patterns, plots, and designs and predictions for a known covariance.
+
+"The paper" is de Lamare, Wang and Fa's, which `rrbeam` cites. `TABLE_ONE` names the rows of its Table I.
+"""
 
 from .complexity import TABLE_ONE, operations
 from .designs import jio_design, lcmv, minimum_variance, reduced_rank_lcmv

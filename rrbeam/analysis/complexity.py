@@ -35,6 +35,20 @@ TABLE_ONE = tuple(_COUNTS)
 
 
 def operations(algorithm: str, elements: int, rank: int = 4) -> Operations:
-    """One row of Table I at M = `elements` and D = `rank`. The full-rank rows ignore the rank."""
+    """Complex `additions` and `multiplications` for each snapshot, by Table I of de Lamare, Wang and Fa.
+
+    Parameters
+    ----------
+    algorithm
+        A name in `TABLE_ONE`, such as "jio-rls".
+    elements, rank
+        M, and D (default 4). The full-rank algorithms ignore D.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> rb.analysis.operations("jio-sg", 32)
+    Operations(additions=454, multiplications=438)
+    """
     count = _COUNTS[check.choice("algorithm", algorithm, _COUNTS)]
     return Operations(*count(check.integer("elements", elements, 1), check.integer("rank", rank, 1)))

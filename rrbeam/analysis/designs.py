@@ -11,7 +11,21 @@ from .covariance import check_covariance
 
 
 def lcmv(covariance: ArrayLike, steering: ArrayLike | Constraints) -> Complex:
-    """The optimum weights, R⁻¹C (CᴴR⁻¹C)⁻¹ f. For one steering vector that is R⁻¹a / aᴴR⁻¹a."""
+    """The optimum (M,) LCMV weights, R⁻¹C (CᴴR⁻¹C)⁻¹ f. For one steering vector that is MVDR, R⁻¹a / aᴴR⁻¹a.
+
+    Parameters
+    ----------
+    covariance
+        R, (M, M) and positive definite. For (N, M) snapshots x it is `x.T @ x.conj() / N`.
+    steering
+        The look's (M,) steering vector, or `Constraints`.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> rb.analysis.lcmv([[1, 0], [0, 3]], [1, 1]).real.round(2).tolist()
+    [0.75, 0.25]
+    """
     constraints = as_constraints(steering)
     R = check_covariance(covariance, len(constraints.C), definite=True)
     return constraints._least_power(R)
@@ -20,7 +34,21 @@ def lcmv(covariance: ArrayLike, steering: ArrayLike | Constraints) -> Complex:
 def reduced_rank_lcmv(
     covariance: ArrayLike, steering: ArrayLike | Constraints, projection: ArrayLike
 ) -> Complex:
-    """The optimum w̄ behind a given S_D, (M, D). Of several, when S_D has dependent columns, the shortest."""
+    """The optimum (D,) reduced-rank weights w̄ behind a projection (de Lamare, Wang and Fa, Section III).
+
+    Parameters
+    ----------
+    covariance, steering
+        R, (M, M) and positive definite, and the look's (M,) steering vector or `Constraints`.
+    projection
+        S_D, (M, D). If its columns are dependent, the shortest w̄ is given.
+
+    Examples
+    --------
+    >>> import numpy as np, rrbeam as rb
+    >>> rb.analysis.reduced_rank_lcmv(np.diag([1, 3, 1]), [1, 1, 1], np.eye(3, 2)).real.round(2).tolist()
+    [0.75, 0.25]
+    """
     constraints = as_constraints(steering)
     R = check_covariance(covariance, len(constraints.C), definite=True)
     basis, strength, mixing = np.linalg.svd(_projection(projection, len(R)), full_matrices=False)
@@ -38,9 +66,21 @@ def reduced_rank_lcmv(
 def minimum_variance(
     covariance: ArrayLike, steering: ArrayLike | Constraints, projection: ArrayLike | None = None
 ) -> float:
-    """The least output power, at full rank or behind S_D.
+    """The least output power that meets the constraints, in the covariance's unit.
 
-    The two are equal exactly when the optimum weights lie in the range of S_D (Appendix I).
+    Parameters
+    ----------
+    covariance, steering
+        R, (M, M) and positive definite, and the look's (M,) steering vector or `Constraints`.
+    projection
+        S_D, (M, D). The default is full rank. The two powers are equal exactly when the optimum weights lie
+        in the range of S_D (de Lamare, Wang and Fa, Appendix I).
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> round(rb.analysis.minimum_variance([[1, 0], [0, 3]], [1, 1]), 2)
+    0.75
     """
     if projection is None:
         w = lcmv(covariance, steering)
@@ -53,10 +93,25 @@ def minimum_variance(
 def jio_design(
     covariance: ArrayLike, steering: ArrayLike | Constraints, rank: int, *, iterations: int = 2
 ) -> tuple[Complex, Complex]:
-    """S_D and w̄ by Section IV's alternation, from the paper's w̄ = e₁.
+    """S_D, (M, D), and w̄, (D,), by joint iterative optimisation (de Lamare, Wang and Fa, Section IV).
 
-    R̄_w = w̄w̄ᴴ has no inverse; with its pseudo-inverse, S_D = w_opt w̄ᴴ / ‖w̄‖². So the first step
-    already reaches the full-rank optimum, and further iterations change nothing.
+    It starts from w̄ = e₁. R̄_w = w̄w̄ᴴ has no inverse; with its pseudo-inverse, S_D = w_opt w̄ᴴ / ‖w̄‖².
+
+    Parameters
+    ----------
+    covariance, steering
+        R, (M, M) and positive definite, and the look's (M,) steering vector or `Constraints`.
+    rank
+        D, from 1 to M.
+    iterations
+        How often it alternates (default 2). The first step already reaches the full-rank optimum.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> S, w_bar = rb.analysis.jio_design([[1, 0], [0, 3]], [1, 1], rank=1)
+    >>> (S @ w_bar).real.round(2).tolist()
+    [0.75, 0.25]
     """
     constraints = as_constraints(steering)
     optimum = lcmv(covariance, constraints)

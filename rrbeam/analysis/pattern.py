@@ -10,10 +10,22 @@ from ..errors import UsageError
 
 
 def beam_pattern(array: Array, weights: ArrayLike, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Real:
-    """The gain |wᴴa|² in dB toward each direction, where 0 dB passes a signal unchanged.
+    """The gain |wᴴa|² in dB toward each direction, such as a null's depth. 0 dB passes a signal unchanged.
 
-    `weights` is (M,) for the elements of `array`, or (M, B) for B beams. `azimuth` and `elevation` are in
-    degrees, and broadcast. The result has their shape, and for several beams one more axis of B.
+    Parameters
+    ----------
+    array, weights
+        The geometry, and its (M,) weights, or (M, B) for B beams.
+    azimuth, elevation
+        In degrees; `elevation` is 0 by default. They broadcast, and the result has their shape, with one
+        more axis for several beams.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> array = rb.Array.ula(8)
+    >>> rb.analysis.beam_pattern(array, array.steering(15) / 8, [20, -40]).round().tolist()
+    [-2.0, -18.0]
     """
     if not isinstance(array, Array):
         raise UsageError(f"array must be an Array, such as Array.ula(8), not {type(array).__name__}")

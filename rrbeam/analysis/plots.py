@@ -28,10 +28,26 @@ def plot_pattern(
     ax: Any = None,
     **style: Any,
 ) -> Any:
-    """Draw the gain against azimuth of `weights` on `array`: (M,), or (M, B) for a line a beam.
+    """Draw a beam pattern: gain in dB against azimuth. Returns the axis.
 
-    `signals` and `interferers` are azimuths to mark, and `elevation` is where the pattern is cut, all in
-    degrees. `ax` is the axis, which is returned. `style` goes to `ax.plot`, as in label="MVDR".
+    Parameters
+    ----------
+    array, weights
+        The geometry, and its (M,) weights, or (M, B) for a line a beam.
+    signals, interferers
+        Azimuths to mark, in degrees. None by default.
+    elevation
+        Where the pattern is cut, in degrees (default 0).
+    ax
+        The Matplotlib axis. By default, pyplot's current one.
+    **style
+        For `ax.plot`, as in label="MVDR".
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> array = rb.Array.ula(8)
+    >>> rb.analysis.plot_pattern(array, array.steering(15) / 8, signals=[15]).figure.savefig("pattern.png")
     """
     azimuths = np.union1d(azimuth_grid(array, 0.1), [*signals, *interferers])
     gain = beam_pattern(array, weights, azimuths, elevation)
@@ -48,10 +64,24 @@ def plot_pattern(
 def plot_spectrum(
     samples: ArrayLike, sample_rate: float | None = None, *, ax: Any = None, **style: Any
 ) -> Any:
-    """Draw the mean spectrum of `samples`: (N,), or (N, K) for a line a column. White noise shows its power.
+    """Draw the mean power spectrum in dB, in which white noise shows its whole power. Returns the axis.
 
-    With `sample_rate` in Hz the frequencies are in Hz from the carrier, and otherwise in cycles a sample.
-    `ax` is the axis, which is returned. `style` goes to `ax.plot`.
+    Parameters
+    ----------
+    samples
+        (N,), or (N, K) for a line a column.
+    sample_rate
+        In Hz, for frequencies in Hz from the carrier. By default they are in cycles a sample.
+    ax
+        The Matplotlib axis. By default, pyplot's current one.
+    **style
+        For `ax.plot`, as in label="MVDR".
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> samples = rb.open(rb.Scene(rb.Array.ula(2), rb.Emitter(15, 10, waveform="tone"))).read()
+    >>> rb.analysis.plot_spectrum(samples[:, 0], 2e6, label="channel 0").figure.savefig("spectrum.png")
     """
     x = check.finite_array("samples", samples, complex)
     if x.ndim not in (1, 2) or not x.size:
@@ -95,10 +125,23 @@ def plot_map(ax: Any, azimuths: ArrayLike, powers: Real, sample_rate: float | No
 def plot_directions(
     azimuths: ArrayLike, spectra: Mapping[str, ArrayLike], emitters: Sequence[float] = (), *, ax: Any = None
 ) -> Any:
-    """Draw spatial spectra, each in dB below its own peak, with marks at the azimuths in `emitters`.
+    """Draw spatial spectra, each in dB below its own peak. Returns the axis.
 
-    `spectra` has each legend entry's powers at `azimuths` (degrees), as `capon` or `music` gives them.
-    `ax` is the axis, which is returned.
+    Parameters
+    ----------
+    azimuths, spectra
+        (K,) degrees, and for each legend entry the (K,) powers there, as `capon` or `music` gives them.
+    emitters
+        Azimuths to mark, in degrees. None by default.
+    ax
+        The Matplotlib axis. By default, pyplot's current one.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene, azimuths = rb.Scene(rb.Array.ula(8), rb.Emitter(15, 10)), range(-90, 91)
+    >>> capon = rb.analysis.capon(scene.covariance(), scene.array.steering(azimuths))
+    >>> rb.analysis.plot_directions(azimuths, {"Capon": capon}, [15]).figure.savefig("directions.png")
     """
     ax = _axis(ax)
     for label, spectrum in spectra.items():

@@ -28,10 +28,28 @@ def step_limit(
     start: Start = "quiescent",
     mean_square: bool = True,
 ) -> float:
-    """The factor by which both steps can grow before JIO-SG diverges. Under 1, they are too large already.
+    """The factor by which both steps can grow before `JioSg` diverges. Under 1, they are too large already.
 
-    With λ the eigenvalues of GR at the start, the mean of the weights converges while max λ < 2. Their
-    variance, which is what one sees, stays bounded while Σ λ / (2 - λ) < 1.
+    This is Section VI-A of de Lamare, Wang and Fa, corrected. To first order w ← w - y* G r, and λ are the
+    eigenvalues of GR at the start.
+
+    Parameters
+    ----------
+    covariance, steering
+        R, (M, M), and the look's (M,) steering vector.
+    step_s, step_w, rank, start
+        As for `JioSg`. The steps are absolute. By default the rank is min(4, M), and the start "quiescent".
+    mean_square
+        True (default) keeps the weights' variance bounded, which is what one sees: Σ λ / (2 - λ) < 1.
+        False asks only that their mean converges: max λ < 2.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, -10), [rb.Emitter(-40, 30)])
+    >>> R, a = scene.covariance(), scene.array.steering(15)
+    >>> round(rb.analysis.step_limit(R, a, step_s=1e-5, step_w=1e-5))
+    9
     """
     steps = check.positive("step_s", step_s), check.positive("step_w", step_w)
     beamformer = JioSg(steering, rank=rank, start=start)
@@ -55,7 +73,21 @@ def is_stable(
     rank: int | None = None,
     start: Start = "quiescent",
 ) -> bool:
-    """Whether JIO-SG converges in the mean square with these steps."""
+    """Whether `JioSg` converges in the mean square with these steps: whether `step_limit` is above 1.
+
+    Parameters
+    ----------
+    covariance, steering
+        R, (M, M), and the look's (M,) steering vector.
+    step_s, step_w, rank, start
+        As for `JioSg`. The steps are absolute. By default the rank is min(4, M), and the start "quiescent".
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> [rb.analysis.is_stable([[1, 0], [0, 1]], [1, 1], step_s=step, step_w=step) for step in (0.1, 10)]
+    [True, False]
+    """
     return step_limit(covariance, steering, step_s=step_s, step_w=step_w, rank=rank, start=start) > 1
 
 
@@ -68,12 +100,28 @@ def predict_mse(
     start: Start = "quiescent",
     runs: int = 4,
 ) -> Real:
-    """E|d - y|² for each snapshot of a stationary scene, where d is the wanted signal.
+    """`JioSg`'s mean square error against the wanted signal at each snapshot, as an (N,) linear power.
 
-    G(i) is averaged over `runs` simulations, which is the semi-analytical part. For K = E[eeᴴ] with
-    e = w - w_opt, and Gaussian snapshots,
+    This is Section VI-B of de Lamare, Wang and Fa, corrected. To first order w ← w - y* G r. For Gaussian
+    snapshots, and K = E[eeᴴ] with e = w - w_opt,
 
         K ← K - GRK - KRG + GRKRG + GRG (tr RK + ξ_min)        MSE = ε_min + tr RK
+
+    Parameters
+    ----------
+    scene
+        A stationary `Scene`, with a signal and N snapshots.
+    step_s, step_w, rank, start
+        As for `JioSg`. The steps are absolute. By default the rank is min(4, M), and the start "quiescent".
+    runs
+        The simulations over which G is averaged (default 4), which is the semi-analytical part.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15), [rb.Emitter(-10, 20)], snapshots=200)
+    >>> rb.analysis.predict_mse(scene, step_s=1e-4, step_w=1e-4)[[0, -1]].round(1).tolist()
+    [2.4, 0.2]
     """
     if not isinstance(scene, Scene) or scene.signal is None or scene.snapshots is None:
         raise UsageError("scene must be a Scene with a signal and a number of snapshots")

@@ -18,19 +18,66 @@ PRECISION = 1e-15
 
 
 def bartlett(covariance: ArrayLike, steering: ArrayLike) -> Real:
-    """Delay-and-sum's output power toward each column, aᴴRa / ‖a‖⁴."""
+    """Bartlett's spatial spectrum: delay-and-sum's (K,) linear output power, aᴴRa / ‖a‖⁴.
+
+    Parameters
+    ----------
+    covariance
+        R, (M, M). For (N, M) snapshots x it is `x.T @ x.conj() / N`.
+    steering
+        (M, K), a steering vector for each direction.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, 20))
+    >>> rb.analysis.bartlett(scene.covariance(), scene.array.steering([10, 15, 20])).round().tolist()
+    [68.0, 100.0, 69.0]
+    """
     values, shares = _decompose(covariance, steering)
     return values @ shares / shares.sum(axis=0) ** 2
 
 
 def capon(covariance: ArrayLike, steering: ArrayLike) -> Real:
-    """MVDR's output power toward each column, 1 / aᴴR⁻¹a."""
+    """Capon's spatial spectrum: MVDR's (K,) linear output power, 1 / aᴴR⁻¹a.
+
+    Parameters
+    ----------
+    covariance
+        R, (M, M). For (N, M) snapshots x it is `x.T @ x.conj() / N`.
+    steering
+        (M, K), a steering vector for each direction.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, 20))
+    >>> rb.analysis.capon(scene.covariance(), scene.array.steering([10, 15, 20])).round(1).tolist()
+    [0.4, 100.1, 0.4]
+    """
     values, shares = _decompose(covariance, steering)
     return 1 / (1 / values @ shares)
 
 
 def music(covariance: ArrayLike, steering: ArrayLike, emitters: int) -> Real:
-    """One over the squared length of each column outside the `emitters` strongest eigenvectors."""
+    """MUSIC's (K,) pseudospectrum: one over each steering vector's squared length in the noise subspace.
+
+    Parameters
+    ----------
+    covariance
+        R, (M, M). For (N, M) snapshots x it is `x.T @ x.conj() / N`.
+    steering
+        (M, K), a steering vector for each direction.
+    emitters
+        How many there are, from 0 to M - 1.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, 20))
+    >>> int(rb.analysis.music(scene.covariance(), scene.array.steering(range(90)), 1).argmax())
+    15
+    """
     values, shares = _decompose(covariance, steering)
     noise = len(values) - check.integer("emitters", emitters, 0, len(values) - 1)
     return 1 / np.maximum(shares[:noise].sum(axis=0), 1e-30)
@@ -39,10 +86,29 @@ def music(covariance: ArrayLike, steering: ArrayLike, emitters: int) -> Real:
 def find_emitters(
     covariance: ArrayLike, array: Array, snapshots: float, *, emitters: int | None = None
 ) -> list[Sighting]:
-    """The emitters in a covariance of so many snapshots, by azimuth. `emitters` overrides their count.
+    """Direction finding, as by `rrbeam scan`. Dead, deaf and doubled channels are left out.
 
-    Each has `azimuth`, `elevation` and `snr_db`. Of grating lobes and mirror images, the one nearest to
-    broadside is given, and `aliases` has the rest. Dead, deaf and doubled channels are left out.
+    Parameters
+    ----------
+    covariance, array
+        R, (M, M), and the geometry. For (N, M) snapshots x, R is `x.T @ x.conj() / N`.
+    snapshots
+        N, which says how far the noise's eigenvalues may scatter.
+    emitters
+        How many there are, up to M - 1. By default they are counted from the eigenvalues.
+
+    Returns
+    -------
+    list of Sighting
+        By azimuth. Each has `azimuth` and `elevation` in degrees, and `snr_db`. Of grating lobes and mirror
+        images, the one nearest to broadside is given, and `aliases` has the rest.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, 10), [rb.Emitter(-40, 40)])
+    >>> [round(one.azimuth) for one in rb.analysis.find_emitters(scene.covariance(), scene.array, 1000)]
+    [-40, 15]
     """
     return survey(covariance, array, snapshots, emitters).emitters
 

@@ -24,7 +24,27 @@ _BUSY = (
 
 
 class Beamformer:
-    """The base of all beamformers. A subclass builds its kernel in `_start` and reads it in `_weights`."""
+    """What every beamformer has. Make one of its subclasses: `Robust`, if in doubt.
+
+    Any thread may read, steer or save one that another is streaming through. `copy` and `pickle` work.
+
+    Parameters
+    ----------
+    steering
+        The look's (M,) steering vector, or `Constraints`.
+    dtype
+        The precision: complex128 or complex64.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> array = rb.Array.ula(4)
+    >>> beamformer = rb.Smi(array.steering(15))
+    >>> beamformer.train(rb.open(rb.Scene(array, None, [rb.Emitter(-40, 30)])).read())
+    >>> beamformer.steer(array.steering(20))
+    >>> abs(beamformer.process(array.steering([20, -40]).T, adapt=False)).round(2).tolist()
+    [1.0, 0.0]
+    """
 
     #: The name that `--algorithm` and state files use.
     algorithm: ClassVar[str]
@@ -48,10 +68,21 @@ class Beamformer:
         self._turns = _kernels.load(self._dtype)[1].Turns()
 
     def process(self, snapshots: ArrayLike, *, out: Complex | None = None, adapt: bool = True) -> Complex:
-        """y = wᴴr for (N, M) snapshots. Output i uses the weights from before snapshot i.
+        """Beamform a block: y = wᴴr. Output i uses the weights from before snapshot i.
 
-        The result is (N,), or (N, B) for B beams.
-        `out` receives the result. With `adapt=False` the weights stay as they are.
+        Parameters
+        ----------
+        snapshots
+            (N, M), of any numeric type and scale.
+        out
+            An array of the result's shape and of `dtype`, to receive it. By default a new one is made.
+        adapt
+            Whether to learn from them (default True). False holds the weights.
+
+        Returns
+        -------
+        y
+            (N,), or (N, B) for B beams.
         """
         if adapt:
             result: Complex | None = self._turns.try_process(self, snapshots, out)
@@ -68,7 +99,7 @@ class Beamformer:
             return result
 
     def train(self, snapshots: ArrayLike) -> None:
-        """Learn from snapshots, and bring the weights up to date with all of them."""
+        """Learn from (N, M) `snapshots`, and bring the weights up to date with all of them."""
         self.process(snapshots)
         with self._exclusive(changes=True):
             self._refresh()
@@ -98,6 +129,7 @@ class Beamformer:
 
     @property
     def dtype(self) -> np.dtype[Any]:
+        """The precision of the weights and the output: complex128 or complex64."""
         return self._dtype
 
     @property
@@ -111,7 +143,7 @@ class Beamformer:
             self._start()
 
     def steer(self, steering: Steering) -> None:
-        """Change the constraints, keeping what was learnt. `steering` covers every beam."""
+        """Change the constraints to `steering`, which covers every beam, and keep what was learnt."""
         self._steer_on(steering, None)
 
     def _steer_on(self, steering: Steering, array: Array | None) -> None:
@@ -131,7 +163,7 @@ class Beamformer:
             self._beams = beams
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole state to a file that `rrbeam.load` resumes on any machine."""
+        """Write the whole state to the file `path`, which `rrbeam.load` resumes on any machine."""
         from .saving import save  # It loads zipfile, which would slow `import rrbeam`.
 
         save(type(self), self.__getstate__(), path)

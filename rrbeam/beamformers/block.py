@@ -38,11 +38,31 @@ class BlockBeamformer(Beamformer):
 
 
 class Smi(BlockBeamformer):
-    """Sample matrix inversion: MVDR or LCMV on R + loading · tr(R)/M · I.
+    """Sample matrix inversion: MVDR (Capon) or LCMV with diagonal loading.
 
-    `steering` is an (M,) vector or `Constraints`; for B beams, an (M, B) array or a list of `Constraints`.
-    `forgetting` is α in R ← αR + rrᴴ, and `loading` the diagonal load as a share of an element's power.
-    The weights are refreshed every `update_every` snapshots. `dtype` is complex128 or complex64.
+    It minimises the output power, so it cancels part of a strong signal. `Robust` does not.
+
+    Parameters
+    ----------
+    steering
+        The look's (M,) steering vector, or `Constraints`. For B beams, (M, B) or a list of `Constraints`.
+    forgetting
+        α in R ← αR + rrᴴ (default 0.9995). The memory is 1 / (1 - α) snapshots.
+    loading
+        What is added to R's diagonal, as a fraction of an element's mean power (default 0.0001).
+    update_every
+        Snapshots between refreshes of the weights (default 256). The first come after 1, 2, 4, …
+    dtype
+        complex128 (default) or complex64.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, -10), [rb.Emitter(-40, 30)])
+    >>> beamformer = rb.Smi(scene.array.steering(15))
+    >>> beam = beamformer.process(rb.open(scene).read())
+    >>> round(scene.input_sinr()), round(scene.sinr(beamformer.weights))  # dB
+    (-40, -1)
     """
 
     algorithm = "smi"

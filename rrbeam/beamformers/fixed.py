@@ -9,10 +9,20 @@ from .base import Beamformer
 
 
 class DelayAndSum(Beamformer):
-    """w = a/‖a‖², or the shortest weights that meet several constraints.
+    """The conventional beamformer, which does not adapt: w = a/‖a‖², or the shortest w with Cᴴw = f.
 
-    `steering` is an (M,) vector or `Constraints`; for B beams, an (M, B) array or a list of `Constraints`.
-    `dtype` is complex128 or complex64.
+    Parameters
+    ----------
+    steering
+        The look's (M,) steering vector, or `Constraints`. For B beams, (M, B) or a list of `Constraints`.
+    dtype
+        complex128 (default) or complex64.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> rb.DelayAndSum([1, 1]).process([[1, 3], [1, -1]]).real.round(9).tolist()
+    [2.0, 0.0]
     """
 
     algorithm = "delay-and-sum"

@@ -17,18 +17,38 @@ from .block import BLOCK_FORGETTING, UPDATE_EVERY, BlockBeamformer
 class Robust(BlockBeamformer):
     """MVDR that nulls interferers without cancelling the signal, and needs no tuning.
 
-    `steering` is an (M,) vector, or `Constraints` with one look and any nulls. For B beams it is an (M, B)
-    array or a list of `Constraints`. A vector whose entries differ in size is taken to have been measured,
-    and is trusted further than a plane wave.
+    Parameters
+    ----------
+    steering
+        The look's (M,) steering vector, or `Constraints` with one look and any nulls. For B beams, (M, B)
+        or a list of `Constraints`. A vector whose entries differ in size is taken to have been measured,
+        and is trusted further than a plane wave.
+    array
+        The geometry, by default unknown. With it, the look is corrected, the nulls are deeper and the
+        emitters are listed.
+    look_tolerance
+        How far the signal may be from the look, in degrees (default 4, at most 45).
+    track
+        Let the look follow a moving signal any distance. It needs `array`.
+    forgetting
+        α in R ← αR + rrᴴ (default 0.9995). The memory is 1 / (1 - α) snapshots.
+    update_every
+        Snapshots between refreshes of the weights (default 256). The first come after 1, 2, 4, …
+    dtype
+        complex128 (default) or complex64.
 
-    With `array`, the geometry, it corrects the look by up to `look_tolerance` degrees, deepens the nulls
-    and lists the emitters. `track=True` then lets the look follow a moving signal any distance.
+    Examples
+    --------
+    A jammer 30 dB above the signal, and a look that is 2° off:
 
-    `forgetting` is α in R ← αR + rrᴴ, so the memory is 1 / (1 - α) snapshots. The weights are refreshed
-    every `update_every` snapshots. `dtype` is complex128 or complex64.
-
-    >>> array = Array.ula(8)
-    >>> beam = Robust(array.steering(15), array=array).process(np.ones((1000, 8)))
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, 10), [rb.Emitter(-40, 40)])
+    >>> beamformer = rb.Robust(scene.array.steering(13), array=scene.array)
+    >>> beam = beamformer.process(rb.open(scene).read())
+    >>> round(scene.input_sinr()), round(scene.sinr(beamformer.weights))  # dB
+    (-30, 19)
+    >>> round(beamformer.look[0])
+    15
     """
 
     algorithm = "robust"
@@ -69,7 +89,7 @@ class Robust(BlockBeamformer):
 
     @property
     def reports(self) -> list[Report]:
-        """For each beam: the next four properties, and `signal`, `channels` and `warnings`.
+        """A `Report` for each beam: its look, the emitters, any faulty channels, and warnings.
 
         They are worked out when read, from all that has been learnt.
         """
@@ -83,12 +103,12 @@ class Robust(BlockBeamformer):
 
     @property
     def look(self) -> Any:
-        """The corrected azimuth and elevation, or None without `array`. A list, for several beams."""
+        """The corrected (azimuth, elevation) in degrees; None without `array`. A list, for several beams."""
         return self._reported("look")
 
     @property
     def emitters(self) -> Any:
-        """Each has `azimuth`, `elevation`, `snr_db`, `wanted` and `aliases`. Empty without `array`."""
+        """A `Sighting` of each, with its `azimuth`, `elevation` and `snr_db`. Empty without `array`."""
         return self._reported("emitters")
 
     @property

@@ -25,10 +25,23 @@ class _Misfit(UsageError):
 
 
 def load(path: str | os.PathLike[str], *, array: Array | None = None) -> Beamformer:
-    """Resume a beamformer that `save` wrote.
+    """Resume a beamformer that `Beamformer.save` wrote.
 
-    `array` replaces a Robust's saved array. It is needed when that was more than positions, as a Phaser's is.
     A subclass of your own comes back as itself, and must have been imported or defined first.
+
+    Parameters
+    ----------
+    path
+        The state file.
+    array
+        Replaces the saved geometry, which is the default. One saved on a Phaser needs `source.array`.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> rb.JioRls([1, 1, 1], rank=2).save("beam.state")
+    >>> rb.load("beam.state").rank
+    2
     """
     name = os.fspath(path)
     with open(path, "rb") as file:

@@ -20,13 +20,33 @@ DEFAULT_SNAPSHOTS = 131072
 
 
 class Calibration:
-    """Multiplying channel m by `corrections[m]` makes a source's channels alike.
+    """What makes a source's channels alike in gain, phase and delay. `rrbeam.open` applies it.
 
-    `delays` says by how many snapshots to delay each channel as well, so a late channel has a negative one.
-    It is None if they were not measured, and all zero if none could be told from zero.
-    `elements` holds the eight analog corrections of a Phaser. `settings` are the source's when it was
-    measured. `quality` has `margin_db`, by which the reference stood above everything else, and
-    `scatter_deg`, the largest standard deviation of a channel's phase during the measurement.
+    `measure` or `load` usually makes one. Each argument is also an attribute.
+
+    Parameters
+    ----------
+    corrections
+        (M,) complex numbers that multiply the channels.
+    delays
+        (M,), by how many snapshots to delay each channel, so a late one's is negative. All zero if none
+        could be told from zero. By default they are unmeasured.
+    elements
+        A Phaser's eight analog corrections. None by default.
+    settings
+        The source's `settings` when it was measured. Empty by default.
+    quality
+        `margin_db`, by which the reference stood above everything else, and `scatter_deg`, the largest
+        standard deviation of a channel's phase during the measurement. Empty by default.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(4), rb.Emitter(20, 30), phase_error=40)
+    >>> rb.Calibration.measure(rb.open(scene), 20, snapshots=8192).save("cal.json")
+    >>> calibrated = rb.Pipeline(rb.open(scene, calibration="cal.json"), look=20).run()
+    >>> calibrated.beams[0].misfit < 0.001
+    True
     """
 
     def __init__(
@@ -63,16 +83,25 @@ class Calibration:
         snapshots: int = DEFAULT_SNAPSHOTS,
         tone: bool = False,
     ) -> "Calibration":
-        """Measure `source` while one reference is on, at `azimuth`, or through a splitter if that is None.
+        """Measure the channels while one reference is on. A wideband reference gives the delays too.
 
-        A wideband reference gives the delays too. With `tone`, only the strongest spectral line is used, so
-        the reference need not be alone.
+        Parameters
+        ----------
+        source
+            What `rrbeam.open` gave.
+        azimuth, elevation
+            The reference's direction in degrees, which needs `source.array`. `elevation` is 0 by default.
+            `azimuth` is None for a reference that comes through a splitter.
+        snapshots
+            How many to measure (default 131,072).
+        tone
+            Use only the strongest spectral line, so that the reference need not be alone.
         """
         return cls(**measure(source, azimuth, elevation, snapshots, tone))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Calibration":
-        """Read a file that `save` wrote, or the folder that holds a Phaser's own calibration files."""
+        """Read `path`: a file that `save` wrote, or the folder of a Phaser's own calibration files."""
         from . import phaser, storage
 
         if os.path.isdir(path) or os.fspath(path).lower().endswith(".pkl"):
@@ -80,13 +109,13 @@ class Calibration:
         return cls(**storage.read(path))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write JSON. A file that is there already is replaced whole or not at all."""
+        """Write JSON to `path`. A file that is there already is replaced whole or not at all."""
         from . import storage
 
         storage.write(path, self)
 
     def corrections_for(self, channels: int, settings: Mapping[str, Any]) -> Complex:
-        """The (M,) multipliers for a source. Warns if its `settings` are not the ones measured at."""
+        """The (M,) multipliers for a source of so many `channels`. Warns if its `settings` have changed."""
         if channels != len(self.corrections):
             raise UsageError(
                 f"the calibration is for {len(self.corrections)} channels but the source has {channels}: "

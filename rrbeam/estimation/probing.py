@@ -46,17 +46,49 @@ Measure = Callable[[Complex], tuple[Complex, Complex]]
 
 @dataclass(frozen=True)
 class Outcome:
-    """The weights to load, the channels' covariance behind them, and what the M elements saw."""
+    """What `Prober.adapt` found.
+
+    Attributes
+    ----------
+    weights, covariance
+        The (M,) analog weights to load, and the channels' covariance behind them.
+    report
+        A `Report` of what the M elements saw.
+    steady
+        Whether the scene held still meanwhile.
+    """
 
     weights: Complex
     covariance: Complex
     report: Report
-    #: Whether the scene held still meanwhile.
     steady: bool
 
 
 class Prober:
-    """`subarrays` lists the elements of `array` that each channel sums. `measure` tries one setting."""
+    """Adapts the analog weights of a hybrid array from its digital channels. A Phaser's `probing` gives one.
+
+    Parameters
+    ----------
+    array
+        The geometry of the M elements.
+    subarrays
+        For each channel, the elements that it sums, counted from 0.
+    measure
+        A function that loads (M,) weights. It returns them as the hardware rounded them, and the channels'
+        covariance behind them.
+
+    Examples
+    --------
+    >>> import numpy as np, rrbeam as rb
+    >>> from rrbeam.estimation.probing import Prober
+    >>> scene = rb.Scene(rb.Array.ula(6), rb.Emitter(10, 10), [rb.Emitter(-30, 30), rb.Emitter(55, 30)])
+    >>> def measure(weights):
+    ...     S = weights[:, None] * np.repeat(np.eye(2), 3, axis=0)
+    ...     return weights, S.conj().T @ scene.covariance() @ S
+    >>> found = Prober(scene.array, [[0, 1, 2], [3, 4, 5]], measure).adapt((10, 0), scene.array.steering(10))
+    >>> round(scene.sinr(found.weights)), round(scene.optimum_sinr())  # dB
+    (18, 18)
+    """
 
     def __init__(self, array: Array, subarrays: Sequence[Sequence[int]], measure: Measure) -> None:
         named = sorted(element for part in subarrays for element in part)
@@ -83,9 +115,16 @@ class Prober:
         return np.asarray(vectors * values @ vectors.conj().T)
 
     def adapt(self, look: Direction, old: Complex, tolerance: float = 4.0, keen: bool = True) -> Outcome:
-        """Weights for a signal within `tolerance` degrees of `look`, or `old` if those measure better.
+        """Probe, and give an `Outcome` with weights that null the interferers.
 
-        A strong signal hides the difference between two good settings. If `keen`, the new one then wins.
+        Parameters
+        ----------
+        look, tolerance
+            The signal's (azimuth, elevation), and how far off that may be (default 4), in degrees.
+        old
+            The (M,) weights in use, which are kept if they measure better.
+        keen
+            Whether the new weights win a tie (default True). A strong signal hides small differences.
         """
         first = self._try(old)
         R = self.covariance()

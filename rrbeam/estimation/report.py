@@ -27,9 +27,18 @@ Direction = tuple[float, float]
 
 @dataclass(frozen=True)
 class Sighting:
-    """An emitter's direction in degrees, its power over one element's noise, and if it is the signal.
+    """An emitter that was found.
 
-    `aliases` are the other directions that give the array the same phases: grating lobes and mirror images.
+    Attributes
+    ----------
+    azimuth, elevation
+        In degrees.
+    snr_db
+        Its power over one element's noise, in dB.
+    wanted
+        Whether it is the beam's signal.
+    aliases
+        The other directions that give the array the same phases: grating lobes and mirror images.
     """
 
     azimuth: float
@@ -41,7 +50,23 @@ class Sighting:
 
 @dataclass(frozen=True)
 class Report:
-    """What one beam sees. docs/robust.md explains each field."""
+    """What one beam of a `Robust` sees.
+
+    Attributes
+    ----------
+    rank
+        How many eigenvalues stand above the noise.
+    look, emitters
+        The corrected (azimuth, elevation) in degrees, and each `Sighting`. Both need the geometry.
+    misfit
+        The share of the emitters' power that the array, or else the steering vector, does not explain.
+    signal
+        "seen", "not seen", or "cannot tell" when the channels are too few to show a noise floor.
+    channels, used
+        What is wrong with each faulty channel, by its number, and the numbers of those in use.
+    warnings
+        Sentences about the channels and the array.
+    """
 
     rank: int
     look: Direction | None

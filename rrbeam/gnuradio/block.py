@@ -36,17 +36,18 @@ class Beamformer(gr.sync_block):
     array
         An Array, a description such as "ula:4:0.5", or a file of positions.
     look, elevation
-        The signal's direction in degrees (0 and 0). A list of azimuths gives a beam for each.
+        The signal's direction in degrees. Both are 0 by default. A list of azimuths gives a beam for each.
     nulls, derivatives
-        Azimuths that get zero gain (none), and the order to which the main lobe is flattened (0).
+        Azimuths in degrees that get zero gain (by default none), and the order, 0 (default) to 2, to which
+        the main lobe is flattened.
     algorithm
         A name such as "smi" or "jio-rls". The default is "robust".
     sample_rate
-        In Hz. It sets the memory and the refresh to those of a live run. Left out, they are the class's own.
+        In Hz. It sets the memory and the refresh to those of a live run. By default they are the class's own.
     frequency
-        The carrier in Hz, for an array in metres and for subbands.
+        The carrier in Hz, for an array in metres and for subbands. Unknown by default.
     calibration
-        A Calibration, or a file from `rrbeam calibrate`. Its gains and phases are applied.
+        A Calibration, or a file from `rrbeam calibrate`, whose gains and phases are applied. None by default.
     **options
         As for `rrbeam.Pipeline`: track, subbands, memory, refresh, and the algorithm's own.
 
@@ -96,9 +97,10 @@ class Beamformer(gr.sync_block):
     def set_look(
         self, azimuth: float | Sequence[float] | None, elevation: float | None = None, *, beam: int = 0
     ) -> None:
-        """Turn beam number `beam` (0), keeping its nulls and what was learnt. A list turns the next ones too.
+        """Turn beam number `beam` (default 0), keeping its nulls and what was learnt.
 
-        Angles are in degrees, and one that is None stays as it is.
+        `azimuth` and `elevation` are in degrees, and None keeps one as it is. A list of azimuths turns the
+        next beams too.
         """
         azimuths: list[Any] = list(azimuth) if np.iterable(azimuth) else [azimuth]
         check.integer("the number of looks", len(azimuths), 1, len(self._looks))
@@ -115,11 +117,11 @@ class Beamformer(gr.sync_block):
             self._looks = looks
 
     def set_frozen(self, frozen: bool) -> None:
-        """Hold the weights, or with False adapt again."""
+        """Hold the weights if `frozen` is True. With False, adapt again."""
         self._frozen = bool(frozen)
 
     def work(self, input_items: Sequence[Complex], output_items: Sequence[Complex]) -> int:
-        """GNU Radio calls this with the next samples."""
+        """GNU Radio calls this with each antenna's `input_items`, to fill each beam's `output_items`."""
         snapshots = np.stack(input_items, axis=1)
         if self._gains is not None:
             snapshots *= self._gains

@@ -31,7 +31,27 @@ _TIMED = {"memory": "forgetting", "refresh": "update_every"}
 
 @dataclass
 class Plan:
-    """The arguments of `Pipeline` that choose its beamformer. Making one checks all that needs no source."""
+    """Chooses a beamformer as `Pipeline` does, for a stream of your own. Making one checks the arguments.
+
+    Parameters
+    ----------
+    look, elevation, steering, steering_from, power_inversion
+        Where to listen, as for `Pipeline`, with angles in degrees. By default, to a scene's own signal.
+    nulls, derivatives
+        Azimuths in degrees that get zero gain (by default none), and the main lobe's flatness (default 0).
+    algorithm, beamformer, resume
+        A name such as "smi" (by default "robust"), or a beamformer that you made, or a state file.
+    options
+        A dictionary of `subbands`, `memory`, `refresh` and the algorithm's keywords. Empty by default.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> from rrbeam.pipeline import Plan
+    >>> source = rb.open(rb.Scene(rb.Array.ula(4), None))
+    >>> Plan(look=[15, -10], algorithm="mvdr", options={"loading": 0.01}).build(source).weights.shape
+    (4, 2)
+    """
 
     look: Any = None
     elevation: Any = None
@@ -43,7 +63,6 @@ class Plan:
     algorithm: str | None = None
     beamformer: Beamformer | None = None
     resume: PathLike | None = None
-    #: For the algorithm's class, and `subbands`.
     options: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -82,12 +101,14 @@ class Plan:
 
     @property
     def kind(self) -> type[Beamformer]:
+        """The class that `algorithm` names."""
         if self.algorithm is None:
             return Smi if self.power_inversion else Robust
         name = check.choice("algorithm", str(self.algorithm).replace("_", "-"), [*ALGORITHMS, *ALIASES])
         return ALGORITHMS[ALIASES.get(name, name)]
 
     def build(self, source: Source) -> Beamformer:
+        """The beamformer for an open `source`, with a memory and a refresh that suit it. Points a Phaser."""
         if source.channels < 2:
             raise UsageError(
                 f"{source.name} has one channel, and a beam needs two or more: give all channels"

@@ -13,13 +13,26 @@ SNAPSHOTS, SAMPLES = 4096, 1 << 15
 
 
 class Spectra(NamedTuple):
-    """Powers in dB of full scale, where white noise shows its whole power at every frequency."""
+    """What `Pipeline.spectra` gives. Powers are in dB of full scale, and white noise shows its whole power.
 
-    #: (F,), rising, from the carrier: in Hz, or in cycles a snapshot where the sample rate is unknown.
+    Attributes
+    ----------
+    frequencies
+        (F,), rising, from the carrier: in Hz, or in cycles a snapshot where the sample rate is unknown.
+    before_db, after_db
+        (F,), the mean over the channels, and (F, B), a column for each beam.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> pipeline = rb.Pipeline(rb.open(rb.Scene(rb.Array.ula(2), rb.Emitter(15))))
+    >>> status = pipeline.run()
+    >>> pipeline.spectra().after_db.shape
+    (256, 1)
+    """
+
     frequencies: Real
-    #: (F,), the mean over the channels.
     before_db: Real
-    #: (F, B), a column for each beam.
     after_db: Real
 
 

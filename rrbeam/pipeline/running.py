@@ -56,46 +56,51 @@ class Pipeline:
     look, elevation
         The signal's direction in degrees, which needs the geometry. A list of azimuths, or of
         (azimuth, elevation) pairs, gives a beam for each. A scene looks at its own signal by default.
+        With `look` alone, the elevation is 0.
+    steering, steering_from, power_inversion
+        Three ways to do without `look`, all off by default. A measured (M,) vector, (M, B) for B beams, or
+        Constraints. Snapshots (start, stop) in which the signal is alone, or a list of such pairs. Or null
+        whatever is strong, with no direction or geometry, as for GNSS anti-jam.
     array
-        The geometry, in place of the source's own.
+        The geometry. By default, the source's own.
     nulls, derivatives
-        Azimuths that get zero gain, and the order (1 or 2) to which the main lobe is flattened.
-    steering
-        In place of `look`: a measured (M,) vector, (M, B) for B beams, or Constraints.
-    steering_from
-        In place of `look`: snapshots (start, stop) in which the signal is alone, or a list of such pairs.
-    power_inversion
-        In place of `look`: null whatever is strong, with no direction or geometry.
+        Azimuths in degrees that get zero gain (by default none), and the order, 0 (default) to 2, to which
+        the main lobe is flattened.
     algorithm
-        A name such as "smi" or "jio-rls". The default is "robust", or "smi" for power inversion.
+        "robust" (the default), "smi" (the default for power inversion; also "mvdr" or "lcmv"),
+        "delay-and-sum", "full-rank-rls", "full-rank-sg", "jio-rls", "jio-sg", "mswf-rls", "mswf-sg" or "avf".
     adapt_analog
         On a calibrated Phaser, adapt its eight analog weights too, by probing. See docs/phaser.md.
     subbands
         Run the algorithm in so many subbands, as `Wideband` does. The outputs stay aligned with the source.
-    memory, refresh, **options
+        By default the band is not split.
+    memory, refresh
         How many seconds it remembers, and how many times a second it refreshes its weights. The defaults
-        suit the source. `options` go to the algorithm's class, as in track=True or dtype="complex64".
+        suit the source: for "robust" and "smi" on a fast live one, 0.1 and 50.
     beamformer, resume
-        In place of `algorithm`: one that you made, or a state file. A `look` steers it.
+        One that you made, or a state file, which a `look` steers. By default `algorithm` makes a new one.
     train
-        Learn from snapshots (start, stop) now, then hold the weights for the whole source.
+        Learn from snapshots (start, stop) now, then hold the weights. By default it adapts throughout.
     frozen
         Start with the weights held.
     record
         Write the source's channels as they are, with no beamformer. `look` then points a Phaser.
     outputs, datatype, force
-        Names as for `rrbeam.open_sink`, their sample type, and whether they may replace existing files.
+        Names as for `rrbeam.open_sink` (by default none), their sample type (by default "cf32_le", or
+        "cf64_le" for a double-precision beam in .npy), and whether they may replace existing files.
     inputs
-        Files besides the source's own that no output may replace.
+        Files besides the source's own that no output may replace. None by default.
     log
-        A file to which the status is appended each second, as a line of JSON.
+        A file to which the status is appended each second, as a line of JSON. None by default.
     snapshots
-        Stop after this many.
+        Stop after this many. By default, at the source's end.
     pace
         Play a scene or a recording at its sample rate, not as fast as possible. One with no sample rate
         takes 20 s, at 1 to 100 kS/s. A live source keeps its own pace.
     history
         Keep what `plot` needs, which slows the stream.
+    **options
+        For the algorithm's class, as in track=True or dtype="complex64". `dtype` is the source's by default.
 
     Examples
     --------
@@ -204,7 +209,7 @@ class Pipeline:
         """Each beam's gain in dB toward `azimuths`, in degrees, at the elevation that it was steered to.
 
         The result has their shape and one more axis, of beams. It is as recent as `status`, and needs the
-        geometry. With subbands, `subband` is an index into `beamformer.frequencies`; 0 is the carrier.
+        geometry. `subband` is an index into `beamformer.frequencies`; the default, 0, is the carrier.
         """
         self._queue()
         weights, array = self._meter.weights, self.array
@@ -243,7 +248,7 @@ class Pipeline:
         threading.Thread(target=stream, name=THREAD_NAME, daemon=True).start()
 
     def wait(self, timeout: float | None = None) -> bool:
-        """Wait for the run to end, for `timeout` seconds at most. Returns whether it has."""
+        """Wait for the run to end, for `timeout` seconds (by default, for ever). Returns whether it has."""
         ended = self._ended.wait(timeout)
         if ended and self._failure is not None:
             raise self._failure
@@ -258,20 +263,20 @@ class Pipeline:
             self.wait()
 
     def steer(self, azimuth: float, elevation: float | None = None, *, beam: int = 0) -> None:
-        """Turn beam number `beam` from the next block on, keeping its nulls and what was learnt.
+        """Turn beam number `beam` (default 0) from the next block on, keeping its nulls and what was learnt.
 
-        Angles are in degrees, and `elevation` stays as it is if left out. Beam 0 points a Phaser too.
+        `azimuth` and `elevation` are in degrees; by default the elevation stays. Beam 0 points a Phaser too.
         """
         if not self._steerable:
             raise UsageError("power inversion has no look to steer: use look= in place of power_inversion=")
         self._queue().steer(azimuth, elevation, beam)
 
     def freeze(self, frozen: bool = True) -> None:
-        """Hold the weights from the next block on. With `frozen=False`, adapt again."""
+        """Hold the weights from the next block on if `frozen` is True (default). With False, adapt again."""
         self._queue().pending["freeze"] = bool(frozen)
 
     def track(self, tracking: bool = True) -> None:
-        """Let the looks follow their signals from the next block on. With `tracking=False`, they stay.
+        """Let the looks follow their signals from the next block on if `tracking` is True (default).
 
         The memory stays as it is: for a fast signal, make the pipeline with track=True, which shortens it.
         """
@@ -303,7 +308,7 @@ class Pipeline:
     def plot(self, axes: Sequence[Any] | None = None) -> Any:
         """Draw the pattern, the spectra and the learning curve of a finished run, and return the figure.
 
-        `axes` are three Matplotlib axes. Left out, a new figure is made.
+        It needs history=True. `axes` are three Matplotlib axes. By default a new figure is made.
         """
         if self._history is None or not self._ended.is_set():
             raise UsageError("plot needs a pipeline that was made with history=True, and has run")

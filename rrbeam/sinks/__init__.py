@@ -27,12 +27,32 @@ def open_sink(
     inputs: Iterable[PathLike] = (),
     datatype: str = "cf32_le",
 ) -> Sink:
-    """Open SigMF, .npy, WAV or raw output, chosen by the name. "-" is standard output.
+    """Open an output, and give a `Sink`: `write` snapshots to it, then close it.
 
-    "zmq:HOST:PORT" publishes raw complex64 on a ZeroMQ socket.
+    Parameters
+    ----------
+    path
+        Its ending chooses the format: .sigmf-meta, .sigmf, .npy, .wav, or .cf32 for raw complex64.
+        "-" writes raw samples to standard output, and "zmq:HOST:PORT" publishes them on a ZeroMQ socket.
+    channels
+        The columns of what is written (default 1).
+    sample_rate, frequency
+        The rate and the carrier in Hz, by default unknown. SigMF and WAV keep them, and WAV needs the rate.
+    array, settings
+        The geometry and a dictionary of JSON values, which only SigMF keeps. None by default.
+    force, inputs
+        Whether an existing file may be replaced, and files that never may (by default, none).
+    datatype
+        "cf32_le" (default), "cf64_le", or "ci16_le" with full scale at 1. Raw output takes only the first.
 
-    Only SigMF keeps the rate, the frequency, the geometry, `settings` and events. An existing file
-    is replaced only with `force`, and one of `inputs` never.
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> with rb.open_sink("beam.sigmf-meta", sample_rate=2e6) as sink:
+    ...     sink.write([1, 1j, -1])
+    >>> with rb.open("beam.sigmf-meta") as source:
+    ...     source.length, source.sample_rate
+    (3, 2000000.0)
     """
     channels = check.integer("channels", channels, 1, check.MAX_ELEMENTS)
     datatype = check.choice("datatype", datatype, DATATYPES)

@@ -36,7 +36,25 @@ class Stream:
 
 
 class Sink:
-    """Interleaved samples with no header. Nothing is held back, so a killed process loses nothing."""
+    """What `rrbeam.open_sink` gives. Nothing is held back, so a killed process loses nothing.
+
+    This class writes interleaved samples with no header, and the other formats build on it.
+
+    Attributes
+    ----------
+    name, channels, datatype
+        As it was opened.
+    paths, position
+        The files being written, and the snapshots written so far.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> with rb.open_sink("beam.cf32") as sink:
+    ...     sink.write([1, 1j, -1])
+    >>> sink.position
+    3
+    """
 
     #: Bytes before the first sample.
     _start = 0
@@ -46,7 +64,6 @@ class Sink:
         self.channels = stream.channels
         self.datatype = stream.datatype
         self.paths: tuple[Path, ...] = () if name == "-" else (Path(name),)
-        #: Snapshots written so far.
         self.position = 0
         self._clipped = 0
         self._closed = False
@@ -55,12 +72,12 @@ class Sink:
 
     @staticmethod
     def check(name: str, datatype: str) -> None:
-        """Refuse what this format cannot hold, before anything is created."""
+        """Refuse a `name` or a `datatype` that this format cannot hold, before anything is created."""
         if datatype != "cf32_le":
             raise UsageError(f"raw output is always cf32_le: for {datatype}, end the name in .sigmf-meta")
 
     def write(self, samples: ArrayLike) -> None:
-        """Append (N, M) snapshots, or (N,) for one channel."""
+        """Append `samples`: (N, M) snapshots, or (N,) for one channel."""
         if self._closed:
             raise UsageError(f"{self.name} is closed: open a new output to write more")
         data = self._encode(np.asarray(samples))
@@ -74,12 +91,13 @@ class Sink:
         self._written()
 
     def mark(self, event: Event | Change) -> None:
-        """Note damage to the stream, or a command, where the format has a place for it."""
+        """Note an `event` from `Source.take_events`, or a command, where the format has a place for it."""
 
     def await_listener(self) -> None:
         """Give a reader a moment to connect, where what is written before that would be lost."""
 
     def close(self) -> None:
+        """Finish the output. The end of a `with` block does this too."""
         if self._closed:
             return
         self._closed = True

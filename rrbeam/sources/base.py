@@ -28,24 +28,53 @@ BURST_REACH = 1 << 22
 
 
 class Source:
-    """A stream of (N, M) complex snapshots. `rrbeam.open` makes one.
+    """A stream of (N, M) complex snapshots. `rrbeam.open` makes one. Close it, or use it in a `with` block.
 
-    A subclass calls `__init__` with its `name`, its number of `channels` and its complex `dtype`. It sets
-    the attributes that it knows and writes `_fill`, and `_rewind` and `_close` where they apply.
+    A subclass of your own sets the attributes that it knows, and writes `_fill` as below. `_fill` gives
+    fewer rows than were asked for only at the end. It may write `_rewind` and `_close` too.
+
+    Parameters
+    ----------
+    name
+        What messages call it.
+    channels
+        M.
+    dtype
+        complex64 (default) or complex128.
+
+    Attributes
+    ----------
+    length, position
+        Snapshots in all (None if unknown or endless), and those delivered so far.
+    sample_rate, frequency, array
+        The rate and the carrier in Hz, and the geometry. Each is None if unknown.
+    settings
+        How the samples were taken or read, as plain JSON values.
+    live, rewindable
+        Whether samples arrive in real time, as from a `LiveSource`, and whether `rewind` works.
+    scene
+        What a synthetic source renders, before any picking, swapping or calibration.
+    paths
+        The files being read, which no output may overwrite.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> class Carrier(rb.Source):
+    ...     def _fill(self, out):
+    ...         out[:] = 1
+    ...         return len(out)
+    >>> Carrier("my receiver", 2).read(100).shape
+    (100, 2)
     """
 
-    #: Snapshots in all, or None when that is unknown or unbounded.
     length: int | None = None
     sample_rate: float | None = None
-    #: The carrier, in Hz.
     frequency: float | None = None
     array: Array | None = None
-    #: What a synthetic source renders, before any picking, swapping or calibration.
     scene: Scene | None = None
-    #: Whether samples arrive in real time from a board.
     live = False
     rewindable = False
-    #: The files being read, which no output may overwrite.
     paths: tuple[Path, ...] = ()
     #: The part of `scene` that is delivered, if it is not all.
     _channel: Channel | None = None
@@ -54,9 +83,7 @@ class Source:
         self.name = name
         self.channels = channels
         self.dtype: np.dtype[Any] = np.dtype(dtype)
-        #: How the samples were taken or read, as plain JSON values.
         self.settings: dict[str, Any] = {}
-        #: Snapshots delivered so far.
         self.position = 0
         self._events: list[Event] = []
         #: The last events taken whose snapshots are not signal.
@@ -69,7 +96,7 @@ class Source:
         self._array_given = False
 
     def read(self, n: int | None = None) -> Complex:
-        """The next `n` snapshots, or all that are left; fewer at the end of the stream."""
+        """The next `n` snapshots as (n, M), or by default all that are left. Fewer come at the end."""
         left = None if self.length is None else max(self.length - self.position, 0)
         if n is not None:
             n = check.integer("n", n, 0)
@@ -82,13 +109,13 @@ class Source:
         return out[: self.read_into(out)]
 
     def blocks(self, size: int = BLOCK_SNAPSHOTS) -> Iterator[Complex]:
-        """Fresh arrays of `size` snapshots until the stream ends; the last may be shorter."""
+        """Fresh arrays of `size` snapshots (default 65,536) to the stream's end. The last may be shorter."""
         size = check.integer("size", size, 1)
         while len(block := self.read(size)):
             yield block
 
     def read_into(self, out: Complex) -> int:
-        """Fill a C-ordered (N, M) array of this source's `dtype`. Returns how many rows were filled."""
+        """Fill `out`, a C-ordered (N, M) array of this source's `dtype`. Returns how many rows it filled."""
         if self._closed:
             raise UsageError(f"{self.name} is closed: open it again to read")
         usable = isinstance(out, np.ndarray) and out.flags.c_contiguous and out.flags.writeable
@@ -167,7 +194,7 @@ class Source:
             self._conditioner.restart()
 
     def take_events(self) -> list[Event]:
-        """Overflows, drops, gaps and clipping in what was read since the last call."""
+        """An `Event` for each overflow, drop, gap and clipping in what was read since the last call."""
         events = self._events
         # Filters and removing DC read ahead of what has been delivered.
         taken = [event for event in events if event.start < self.position]
@@ -179,6 +206,7 @@ class Source:
         return taken
 
     def close(self) -> None:
+        """Release its files, threads and connections."""
         if not self._closed:
             self._closed = True
             self._close()

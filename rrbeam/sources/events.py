@@ -11,12 +11,18 @@ LOSSES = ("overflow", "dropped", "gap")
 
 @dataclass(frozen=True)
 class Event:
-    """Something that happened to the stream, at snapshot `start` of what was delivered.
+    """Something that happened to the stream.
 
-    `kind` is "overflow", "dropped" or "gap" for `count` snapshots missing before `start` (0 when
-    the number is unknown), or "clipped" for clipping within `count` snapshots from `start`.
-    It is "calibration" or "probing" when those snapshots are a calibration signal, or were taken
-    while an analog stage tried other weights.
+    Attributes
+    ----------
+    kind
+        "overflow", "dropped" or "gap" for snapshots that are missing, or "clipped". It is "calibration" or
+        "probing" for a calibration signal, or while an analog stage tried other weights.
+    start, count
+        `count` snapshots are missing before snapshot `start` of what was delivered (0 if the number is
+        unknown). The other kinds lie within `count` snapshots from `start`.
+    note
+        The cause in words, or "".
     """
 
     kind: str
@@ -25,7 +31,7 @@ class Event:
     note: str = ""
 
     def continues(self, last: "Event | None") -> bool:
-        """Whether this covers the snapshots straight after `last`, so that the two are one."""
+        """Whether this covers the snapshots straight after the event `last`, so that the two are one."""
         if last is None or last.kind != self.kind:
             return False
         return self.kind in SPANS and last.start + last.count == self.start

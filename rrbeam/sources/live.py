@@ -28,10 +28,29 @@ _ADVICE = {
 
 
 class LiveSource(Source):
-    """Streams from the first read until it is closed. `counts` has the number of events of each kind.
+    """What `rrbeam.open` gives for a receiver. A thread reads it into a ring until it is closed.
 
-    A receiver supplies a `Reader`, and `explain` to put that reader's exceptions into words. It is given up
+    Losses become events (see `take_events`). A failure raises `BoardError` once all that was captured has
+    been delivered.
+
+    A new kind of receiver supplies a `Reader`, and `explain` to put its exceptions into words. It is given up
     after `timeout` seconds of silence, unless `reconnect` is set: then `_mend` makes the next reader.
+
+    Attributes
+    ----------
+    counts
+        The number of events of each kind: "overflow", "dropped", "gap" and "clipped".
+    waited
+        Seconds spent waiting for samples. Their share of the time is the real-time headroom.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> from rrbeam.hil.virtual import Rig
+    >>> with Rig("kraken") as virtual, rb.open(virtual.uri) as source:
+    ...     source.flush()
+    ...     source.read(1000).shape
+    (1000, 5)
     """
 
     live = True
@@ -50,7 +69,6 @@ class LiveSource(Source):
     ) -> None:
         super().__init__(name, channels)
         self.counts = dict.fromkeys(("overflow", "dropped", "gap", "clipped"), 0)
-        #: Seconds spent waiting for samples. Their share of the time is the real-time headroom.
         self.waited = 0.0
         self._reader = reader
         self._timeout, self._reconnects, self._explain = timeout, reconnect, explain

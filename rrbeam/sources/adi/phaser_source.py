@@ -60,7 +60,26 @@ class Subarrays(Array):
 
 
 class PhaserSource(BoardSource):
-    """`elements` is the line of eight, from element 1 toward +y. `array` is the two subarrays."""
+    """What `rrbeam.open` gives for a Phaser (CN0566): eight analog weights before two digital channels.
+
+    Attributes
+    ----------
+    elements
+        The `Array` of eight, from element 1 toward +y.
+    array
+        The two subarrays. Each `steer` and `load_weights` replaces it.
+
+    Examples
+    --------
+    `virtual.options` holds the `radio_uri` of its Pluto.
+
+    >>> import rrbeam as rb
+    >>> from rrbeam.hil.virtual import Rig
+    >>> with Rig("phaser") as virtual, rb.open(virtual.uri, **virtual.options) as phaser:
+    ...     phaser.steer(10)
+    ...     len(phaser.elements), phaser.read(1000).shape
+    (8, (1000, 2))
+    """
 
     #: What is measured of each setting.
     PROBE_SNAPSHOTS = 3200
@@ -80,7 +99,7 @@ class PhaserSource(BoardSource):
         self._apply(weights, None if self._fixed else 0.0)
 
     def steer(self, azimuth: float) -> None:
-        """Point the analog stage, discard older samples, and update `array`.
+        """Point the analog stage at `azimuth`, within ±90 degrees. Older samples are discarded.
 
         Weights that were given as the option `analog_weights` stay as they are.
         """
@@ -93,12 +112,12 @@ class PhaserSource(BoardSource):
             self._apply(self._taper * toward, azimuth)
 
     def load_weights(self, weights: ArrayLike) -> None:
-        """Load eight weights w for `elements`. The two channels then add up to a multiple of wᴴr."""
+        """Load eight complex `weights` w for `elements`. The channels then add up to a multiple of wᴴr."""
         self._apply(_weights("weights", weights), None)
 
     @contextlib.contextmanager
     def probing(self) -> Iterator[Prober]:
-        """Interrupt the stream to try analog settings. The weights that it had come back afterwards.
+        """Interrupt the stream for a `with` block, and give a `Prober`. The weights come back afterwards.
 
         The Prober's `covariance()` is that of all eight elements, and its `adapt` finds weights for them.
         """

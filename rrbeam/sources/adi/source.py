@@ -21,6 +21,19 @@ PROBE_SNAPSHOTS = 16384
 
 
 class BoardSource(LiveSource):
+    """What `rrbeam.open` gives for an Analog Devices board. It streams from the first read.
+
+    Samples are complex64 with full scale at 1. `settings` has what the board reports.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> from rrbeam.hil.virtual import Rig
+    >>> with Rig("fmcomms5") as virtual, rb.open(virtual.uri, rx_channels=[0, 2]) as source:
+    ...     source.settings["board"], source.channels
+    ('fmcomms5', 2)
+    """
+
     _reader: RxReader
     _shared = False
 
