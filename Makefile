@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/pip install -q --disable-pip-version-check --no-compile
 # DATA=FOLDER adds the tests on real captures and board dumps. ARGS goes to rrbeam run, or to pytest.
 PYTEST := $(BIN)/python -m pytest $(if $(DATA),--data=$(abspath $(DATA)))
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard $(addprefix rrbeam/_kernels/*,.pyx .pxi .pxd .h))
@@ -7,9 +8,9 @@ BUILD_INPUTS := pyproject.toml setup.py $(wildcard $(addprefix rrbeam/_kernels/*
 # Tests run in parallel already, and every speed figure is for one thread.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: run test lint test-arm test-sanitize test-packages bench bench-check bench-baseline dist clean
+.PHONY: run test lint test-arm test-sanitize test-packages bench bench-check bench-baseline dist clean kernels packages
 
-run: .venv/all.stamp
+run: $(or $(wildcard .venv/dev.stamp),.venv/all.stamp)
 	@$(BIN)/rrbeam run $(ARGS)
 
 test: .venv/dev.stamp
@@ -52,9 +53,17 @@ clean:
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
+# `run` needs only the kernels that this processor would choose. The tests need them all.
 .venv/%.stamp: $(BUILD_INPUTS) | $(BIN)/pip
 	@echo "Installing rrbeam[$*] into .venv and building the kernels. The first time takes a minute or two." >&2
-	@$(BIN)/pip install -q --disable-pip-version-check "setuptools>=77" "Cython>=3.1" >&2
-	@PYTHONWARNINGS=ignore $(BIN)/pip install -q --disable-pip-version-check --no-build-isolation -e ".[$*]" >&2
-	@$(BIN)/python -m compileall -q rrbeam
+	@$(PIP) "setuptools>=77" "Cython>=3.1" >&2
+	@$(MAKE) -s -j2 kernels packages EXTRA=$* RRBEAM_BUILD=$(if $(filter dev,$*),all,fastest) >&2
 	@touch $@
+
+kernels:
+	PYTHONWARNINGS=ignore $(BIN)/python setup.py -q build_ext --inplace
+
+# pip would compile bytecode on one core, for the packages' own tests too. Like pip, this passes over bad files.
+packages:
+	RRBEAM_BUILD=none PYTHONWARNINGS=ignore $(PIP) --no-build-isolation -e ".[$(or $(EXTRA),all)]"
+	$(BIN)/python -W ignore -m compileall -qq -j0 -x /tests/ rrbeam .venv/lib || true

@@ -1,5 +1,10 @@
-"""Builds the kernels: one abi3 module for each instruction set and precision of the target."""
+"""Builds the kernels: one abi3 module for each instruction set and precision of the target.
 
+RRBEAM_BUILD takes fewer: "runnable" is every path of this processor, "fastest" those that it would choose,
+and "none" installs only the Python.
+"""
+
+import importlib.util
 import os
 import sysconfig
 from pathlib import Path
@@ -10,6 +15,9 @@ from setuptools.command.build_ext import build_ext
 
 KERNELS = Path("rrbeam/_kernels")
 GENERATED = Path("build/generated")
+BUILD = os.environ.get("RRBEAM_BUILD") or "all"
+if BUILD not in ("all", "runnable", "fastest", "none"):
+    raise SystemExit(f"RRBEAM_BUILD is {BUILD!r}, and must be all, runnable, fastest or none")
 
 # No -march=native and no fast-math: a wheel runs on any processor, and NaN stays NaN.
 COMMON_FLAGS = ["-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-Wno-psabi", "-DCYTHON_CCOMPLEX=0"]
@@ -49,7 +57,21 @@ def copies() -> list[tuple[str, str, int, int, list[str]]]:
     return found
 
 
+def wanted(runnable: list[str]) -> list[str]:
+    """The modules to build, given this processor's paths from the plainest to the widest."""
+    names = [name for name, *_ in copies()]
+    if BUILD == "runnable":
+        return [name for name in names if set(name.split("_")) & set(runnable)]
+    # As _kernels.load chooses: the widest copy of each kind, and AVX2 for arrays that do not fill AVX-512.
+    chosen = ["avx2_32", "avx2_64"] if "avx512" in runnable else []
+    for kind in ("{}_32", "{}_64", "design_{}"):
+        chosen.append([name for name in map(kind.format, runnable) if name in names][-1])
+    return chosen
+
+
 def extension(name: str, source: Path, flags: list[str]) -> Extension:
+    # `cpu` is imported by the build itself, so it stays free of sanitizers.
+    extra = [] if name == "cpu" else os.environ.get("RRBEAM_CFLAGS", "").split()
     return Extension(
         f"rrbeam._kernels.{name}",
         [str(source)],
@@ -58,7 +80,8 @@ def extension(name: str, source: Path, flags: list[str]) -> Extension:
             str(path) for path in KERNELS.iterdir() if path.suffix in (".h", ".pxd", ".pxi", ".pyx")
         ),
         define_macros=[("Py_LIMITED_API", "0x030B0000")],
-        extra_compile_args=[*COMMON_FLAGS, *flags, *os.environ.get("RRBEAM_CFLAGS", "").split()],
+        extra_compile_args=[*COMMON_FLAGS, *flags, *extra],
+        extra_link_args=extra,
         py_limited_api=True,
     )
 
@@ -66,9 +89,11 @@ def extension(name: str, source: Path, flags: list[str]) -> Extension:
 class BuildKernels(build_ext):
     """Translates each .pyx once, then compiles a stub for each path that includes the result."""
 
+    extensions: list[Extension]
+
     def run(self) -> None:
-        for source in sorted(KERNELS.glob("*.pyx")):
-            cythonize(str(source), build_dir=str(GENERATED), compiler_directives=DIRECTIVES, quiet=True)
+        sources = [str(source) for source in sorted(KERNELS.glob("*.pyx"))]
+        cythonize(sources, build_dir=str(GENERATED), compiler_directives=DIRECTIVES, quiet=True)
         for name, pyx, bits, lanes, _ in copies():
             stub = GENERATED / f"{name}.c"
             text = (
@@ -78,20 +103,32 @@ class BuildKernels(build_ext):
             )
             if not stub.exists() or stub.read_text() != text:
                 stub.write_text(text)
-        if self.editable_mode:  # pip would start afresh in a temporary folder at every `make`.
-            self.build_lib, self.build_temp = "build/editable/lib", "build/editable/temp"
         self.parallel = min(os.cpu_count() or 1, 4)
         super().run()
 
+    def build_extensions(self) -> None:
+        if BUILD != "all":
+            cpu, *others = self.extensions
+            self.build_extension(cpu)
+            spec = importlib.util.spec_from_file_location("cpu", self.get_ext_fullpath(cpu.name))
+            assert spec and spec.loader
+            module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            names = wanted([path for path, present in module.features().items() if present])
+            self.extensions = [cpu, *(each for each in others if each.name.rpartition(".")[2] in names)]
+        super().build_extensions()
+
+
+MODULES = [
+    extension("cpu", GENERATED / KERNELS / "cpu.c", []),
+    *(extension(name, GENERATED / f"{name}.c", flags) for name, *_, flags in copies()),
+]
 
 setup(
     # The harness keeps its own folder in a checkout, and is installed inside the package.
     packages=[*find_packages(include=["rrbeam*"]), "rrbeam.hil", "rrbeam.hil.virtual"],
     package_dir={"rrbeam.hil": "hil"},
-    ext_modules=[
-        extension("cpu", GENERATED / KERNELS / "cpu.c", []),
-        *(extension(name, GENERATED / f"{name}.c", flags) for name, *_, flags in copies()),
-    ],
+    ext_modules=[] if BUILD == "none" else MODULES,
     cmdclass={"build_ext": BuildKernels},
     options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

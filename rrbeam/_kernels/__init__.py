@@ -18,8 +18,11 @@ try:
 except ModuleNotFoundError:
     raise ImportError("rrbeam's kernels are not built: run `make` or `pip install .` in its folder") from None
 
-#: From the plainest to the widest.
-AVAILABLE = tuple(name for name, present in features().items() if present)
+_RUNNABLE = [name for name, present in features().items() if present]
+#: The paths that this processor runs and that were built, from the plainest to the widest.
+AVAILABLE = tuple(name for name in _RUNNABLE if importlib.util.find_spec(f"{__name__}.{name}_32"))
+if not AVAILABLE:
+    raise ImportError("rrbeam's kernels were built for another processor: run `make clean run` in its folder")
 
 
 def usable_cores() -> int:
@@ -28,8 +31,12 @@ def usable_cores() -> int:
 
 def _forced() -> str | None:
     name = os.environ.get("RRBEAM_KERNEL", "").strip().lower()
+    if name and name not in _RUNNABLE:
+        raise UsageError(f"RRBEAM_KERNEL is {name!r}, but this processor runs only {', '.join(_RUNNABLE)}")
     if name and name not in AVAILABLE:
-        raise UsageError(f"RRBEAM_KERNEL is {name!r}, but this processor runs only {', '.join(AVAILABLE)}")
+        raise UsageError(
+            f"RRBEAM_KERNEL is {name!r}, which was not built: run `make kernels` in rrbeam's folder"
+        )
     return name or None
 
 
