@@ -11,6 +11,9 @@ from libc.math cimport fabs, frexp, isfinite, ldexp
 cdef double FORGOTTEN = 1e-8
 cdef long long QUIET_RUN = 64
 cdef double RISE = 1e13 if SINGLE else 1e30
+# Ranks with the same weights have costs that differ by rounding, which a deep null magnifies. So costs that
+# agree to half of the digits are a tie, and it goes to the smallest rank.
+cdef double TIE = 1e-4 if SINGLE else 1e-8
 
 
 cdef class Adaptive(Kernel):
@@ -199,11 +202,14 @@ cdef class Ranked(Adaptive):
 
 
 cdef inline Py_ssize_t best_rank(Ranked self) noexcept nogil:
-    # Ranks that give the same weights differ only by rounding; the margin hands such a tie to the smallest.
     cdef Py_ssize_t d, best = self.lowest
-    for d in range(self.lowest + 1, self.highest + 1):
-        if self.cost[d - 1] < self.cost[best - 1] * (1 - 16 * EPSILON):
-            best = d
+    cdef double least
+    if best < self.highest:
+        least = self.cost[best - 1]
+        for d in range(best, self.highest):
+            least = min(least, self.cost[d])
+        while self.cost[best - 1] > least * (1 + TIE):
+            best += 1
     return best
 
 

@@ -156,9 +156,9 @@ cdef class Block(Adaptive):
     cdef void stage(self, const cplx *x, Py_ssize_t count, Py_ssize_t available) noexcept nogil:
         self.ahead = <const char *>(x + count * self.m)
         if self.m == 2:
-            stage_by_time(self, x, count, 2, <real *>self.staged, 2 * LANES * self.depth, NULL)
+            stage_by_time(self, x, count, 2, self.depth)
         else:
-            stage_by_time(self, x, count, self.m, <real *>self.staged, 2 * LANES * self.depth, NULL)
+            stage_by_time(self, x, count, self.m, self.depth)
 
     cdef Py_ssize_t adapt(self, Py_ssize_t count, cplx *y) noexcept nogil:
         cdef Py_ssize_t i, j, t, m = self.m, used = (count + LANES - 1) // LANES
@@ -166,10 +166,14 @@ cdef class Block(Adaptive):
         for j in range(m):  # What was staged beyond `count` may be NaN.
             t = j * self.depth + used - 1
             self.staged[t] = c_keep(self.staged[t], v_first(count - (used - 1) * LANES))
-        if self.beams == 1:
-            apply_and_taper(self, count, used, y, 1)
+        if self.beams > 1:
+            apply_and_taper(self, count, used, y, m, self.beams)
+        elif m == 2:
+            apply_and_taper(self, count, used, y, 2, 1)
+        elif m == 4:
+            apply_and_taper(self, count, used, y, 4, 1)
         else:
-            apply_and_taper(self, count, used, y, self.beams)
+            apply_and_taper(self, count, used, y, m, 1)
         self.fetches = m
         for i in range(0, m, 2):
             for j in range(0, i, 2):
@@ -386,31 +390,32 @@ cdef inline void add_scaled(
 
 
 cdef inline void apply_and_taper(
-    Block self, Py_ssize_t count, Py_ssize_t used, cplx *y, Py_ssize_t beams
+    Block self, Py_ssize_t count, Py_ssize_t used, cplx *y, Py_ssize_t m, Py_ssize_t beams
 ) noexcept nogil:
     """Form the beams of the staged snapshots, then weight each by its age. One beam takes one pass."""
-    cdef Py_ssize_t j, t, m = self.m, depth = self.depth
+    cdef Py_ssize_t j, t, depth = self.depth
     cdef const real *taper = self.taper + self.chunk - count
     cdef real back = self.output_scale()
     cdef cvec *tile = self.staged
     cdef const cplx *w = self.w
     cdef const char *ahead = self.ahead
     cdef vec weight
-    cdef cvec output, r
+    cdef cvec output, output_im, r
     for t in range(used):
         if beams != 1:
             form_beams(w, beams, tile + t, m, depth, back, y + t * LANES * beams, count - t * LANES)
-        output = c_zero()
+        output = output_im = c_zero()
         weight = v_load(taper + t * LANES)
         for j in range(m):
             prefetch(ahead)
             ahead += sizeof(vec)
             r = tile[j * depth + t]
             if beams == 1:
-                output = c_conj_mul_add(output, c_all(w[j]), r)
+                output, output_im = c_scale_add(output, r, w[j].re), c_scale_add(output_im, r, w[j].im)
             tile[j * depth + t] = c_scale(r, weight)
         if beams == 1:
-            store_outputs(y + t * LANES, c_scale(output, v_all(back)), count - t * LANES)
+            output = c_scale(c_sub_turned(output, output_im), v_all(back))
+            store_outputs(y + t * LANES, output, count - t * LANES)
     self.ahead = ahead
 
 

@@ -49,16 +49,25 @@ class Buffers:
         return self._add_planar(name, (size, size), self._rows(size, size).transpose(1, 0, 2))
 
     def triangle(self, name: str, size: int) -> int:
-        """A lower triangle, in groups of columns. Vector q of a group is q rows below each lane's diagonal.
+        """A lower triangle for rls.h, in groups of columns, and then its diagonal.
 
-        A group's last column is in lane 0.
+        A group is its own rows, folded, then a vector for each column in each block of rows below them.
+        The first group is the one that may be short.
         """
-        groups = []
-        for first in range(0, size, self._lanes):
-            columns = first + np.arange(self._lanes)[::-1]
-            rows = columns + np.arange(size - first)[:, None]
-            groups.append(np.where(rows < size, rows * size + columns, -1))
-        return self._add_planar(name, (size, size), np.concatenate(groups))
+        lanes, lane = self._lanes, np.arange(self._lanes)
+        places = np.insert(np.arange(size), (size - 1) % lanes + 1, [-1] * (-size % lanes)).reshape(-1, lanes)
+        k = np.arange(lanes // 2)[:, None]
+        folded = np.where(lane < k, lanes - 1 - lane, lane), np.where(lane < k, lanes - 1 - k, k)
+
+        def entries(rows: NDArray[np.intp], columns: NDArray[np.intp]) -> NDArray[np.intp]:
+            return np.where((rows > columns) & (columns >= 0), rows * size + columns, -1).reshape(-1, lanes)
+
+        parts = []
+        for number, group in enumerate(places):
+            parts.append(entries(group[folded[0]], group[folded[1]]))
+            parts.append(entries(places[number + 1 :, None], group[:, None]))
+        parts.append(np.where(places < 0, -1, places * (size + 1)))
+        return self._add_planar(name, (size, size), np.concatenate(parts))
 
     @property
     def size(self) -> int:

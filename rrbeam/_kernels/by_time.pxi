@@ -32,29 +32,32 @@ cdef inline Py_ssize_t load_channels(cvec *out, const cplx *x, Py_ssize_t first,
 
 
 cdef inline void stage_by_time(
-    Adaptive self, const cplx *x, Py_ssize_t count, Py_ssize_t m,
-    real *tile, Py_ssize_t pitch, const int *place
+    Adaptive self, const cplx *x, Py_ssize_t count, Py_ssize_t m, Py_ssize_t pitch
 ) noexcept nogil:
-    """Scale snapshots into complex vectors, with `pitch` reals to a channel, and note their energies."""
-    cdef Py_ssize_t t, i, j, loaded
-    cdef vec gain = v_all(self.gain), power
+    """Scale snapshots into complex vectors, with `pitch` of them to a channel, and note their energies."""
+    cdef Py_ssize_t t, i, j
+    cdef vec gain = v_all(self.gain)
     cdef vec *energy = <vec *>self.energy
-    cdef real *target
+    cdef cvec *target
     cdef const cplx *group
     cdef cvec channels[2]
-    cdef cvec r
+    cdef cvec power
     for t in range((count + LANES - 1) // LANES):
         group = whole_group(x + t * LANES * m, count - t * LANES, m, self.padded)
-        power = v_all(0)
-        j = 0
-        while j < m:
-            loaded = load_channels(channels, group, j, m)
+        target, power = self.staged + t, c_zero()
+        for j in range(m // COLUMNS):
+            c_columns(channels, group + j * COLUMNS, m)
             for i in range(COLUMNS):
-                if i < loaded:
-                    r = c_scale(channels[i], gain)
-                    power = c_power_add(power, r)
-                    target = tile + (place[j + i] if place else j + i) * pitch + 2 * LANES * t
-                    v_store(target, r.re)
-                    v_store(target + LANES, r.im)
-            j += loaded
-        energy[t] = power
+                power = stage_channel(target, channels[i], gain, power)
+                target += pitch
+        if m % COLUMNS:
+            load_channels(channels, group, m - 1, m)
+            power = stage_channel(target, channels[0], gain, power)
+        energy[t] = v_add(power.re, power.im)
+
+
+cdef inline cvec stage_channel(cvec *target, cvec r, vec gain, cvec power) noexcept nogil:
+    """The squares of the real and imaginary parts are summed apart, which halves the chain of additions."""
+    r = c_scale(r, gain)
+    target[0] = r
+    return c_make(v_mul_add(power.re, r.re, r.re), v_mul_add(power.im, r.im, r.im))

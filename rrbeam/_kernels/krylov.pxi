@@ -97,26 +97,37 @@ cdef class Krylov(Ranked):
             R += m
             lost += m
 
-    cdef void times_R(self, cvec *out, const cvec *t) noexcept nogil:
-        """out = Rt / tr(R). The weights do not depend on R's scale, and this one cannot overflow."""
+    cdef void times_R(self, cvec *out, const cvec *t, real factor) noexcept nogil:
+        """out = factor Rt / tr(R). The weights do not depend on R's scale, and this one cannot overflow.
+
+        `factor` comes in last, so the product need not wait for a length that is still being worked out.
+        """
         cdef Py_ssize_t b, j, m = self.m
         cdef cplx *elements = self.elements
         cdef const cvec *R = self.R
-        cdef vec shrink = v_all(1 / max(self.trace, 1 / HUGE))
-        cdef cvec s0, s1, s2, s3
+        cdef vec shrink = v_all(factor * <real>(1 / max(self.trace, 1 / HUGE)))
+        cdef cvec upper, upper_im, lower, lower_im, column
         for b in range(self.blocks):
             c_store(elements + b * LANES, t[b])
-        for b in range(self.blocks):
-            s0 = s1 = s2 = s3 = c_zero()  # Four sums hide the latency of a multiply-add.
-            for j in range(0, m - 3, 4):
-                s0 = c_mul_add(s0, R[j], c_all(elements[j]))
-                s1 = c_mul_add(s1, R[j + 1], c_all(elements[j + 1]))
-                s2 = c_mul_add(s2, R[j + 2], c_all(elements[j + 2]))
-                s3 = c_mul_add(s3, R[j + 3], c_all(elements[j + 3]))
-            for j in range(m - m % 4, m):
-                s0 = c_mul_add(s0, R[j], c_all(elements[j]))
-            out[b] = c_scale(c_add(c_add(s0, s1), c_add(s2, s3)), shrink)
-            R += m
+        # Two vectors of rows at a time, and t's real and imaginary parts apart, hide the latency of the sums.
+        for b in range(self.blocks // 2):
+            upper = upper_im = lower = lower_im = c_zero()
+            for j in range(m):
+                column = c_in_registers(R[j])
+                upper = c_scale_add(upper, column, elements[j].re)
+                upper_im = c_scale_add(upper_im, column, elements[j].im)
+                column = c_in_registers(R[m + j])
+                lower = c_scale_add(lower, column, elements[j].re)
+                lower_im = c_scale_add(lower_im, column, elements[j].im)
+            out[2 * b] = c_scale(c_add_turned(upper, upper_im), shrink)
+            out[2 * b + 1] = c_scale(c_add_turned(lower, lower_im), shrink)
+            R += 2 * m
+        if self.blocks % 2:
+            upper = upper_im = c_zero()
+            for j in range(m):
+                upper = c_scale_add(upper, R[j], elements[j].re)
+                upper_im = c_scale_add(upper_im, R[j], elements[j].im)
+            out[self.blocks - 1] = c_scale(c_add_turned(upper, upper_im), shrink)
 
     cdef void repeat(self, const cvec *w, Py_ssize_t done) noexcept nogil:
         """The next direction vanished: every rank above `done` has the weights w."""
@@ -133,20 +144,24 @@ cdef class MswfRls(Krylov):
     """
 
     cdef void design(self) noexcept nogil:
-        cdef Py_ssize_t d, blocks = self.blocks
+        cdef Py_ssize_t d, b, blocks = self.blocks
         cdef cvec *t = self.work
         cdef cvec *p = t + self.highest * blocks  # the direction that rank d adds, R-orthogonal to the others
         cdef cvec *u = p + blocks
-        cdef real whole, left, off, ratio, pivot = 1, pull = 1
+        cdef real whole, left, ratio, on = 0, off = 0, pivot = 1, pull = 1
         copy(t, self.a, blocks)
         copy(self.w, self.a, blocks)
         clear(p, blocks)
         if self.highest > 1:
-            self.times_R(u, t)
+            self.times_R(u, t, 1)
+            on = dot(t, u, blocks).re
         for d in range(1, self.highest):
-            # The next basis vector is what R t_d has outside the basis. Once leaves rounding; twice does not.
+            # The next basis vector is what R t_d has outside the basis. Its parts along the last two are
+            # known, and a projection then takes out the rounding.
             whole = norm2(u, blocks)
-            project(u, t + max(d - 2, 0) * blocks, min(d, 2), blocks)
+            for b in range(blocks):
+                u[b] = c_scale_add(u[b], t[(d - 1) * blocks + b], -on)
+                u[b] = c_scale_add(u[b], t[max(d - 2, 0) * blocks + b], -off)
             project(u, t, d, blocks)
             left = norm2(u, blocks)
             if not left > 16 * EPSILON * EPSILON * whole + 1 / HUGE:
@@ -154,10 +169,11 @@ cdef class MswfRls(Krylov):
                 return
             off = sqrt(left)  # t_(d+1)ᴴ R t_d
             scale(t + d * blocks, u, 1 / off, blocks)
-            self.times_R(u, t + d * blocks)
+            self.times_R(u, u, 1 / off)
+            on = dot(t + d * blocks, u, blocks).re  # t_(d+1)ᴴ R t_(d+1)
 
             ratio = off / pivot
-            pivot = dot(t + d * blocks, u, blocks).re - (ratio * off if d > 1 else 0)
+            pivot = on - (ratio * off if d > 1 else 0)
             if not pivot > EPSILON / 16:  # R is singular here, as far as this precision can tell.
                 self.repeat(self.w + (d - 1) * blocks, d)
                 return
@@ -176,19 +192,19 @@ cdef class Avf(Krylov):
         cdef cvec *Rg = g + blocks
         cdef const cvec *w = self.a
         cdef real length, curvature
-        cdef cplx step
-        self.times_R(Rw, w)
+        cdef cplx along, step
+        self.times_R(Rw, w, 1)
         for d in range(self.highest):
-            copy(g, Rw, blocks)
-            project(g, self.a, 1, blocks)
+            along = dot(self.a, Rw, blocks)
+            subtract(g, Rw, along, self.a, blocks)
             project(g, self.a, 1, blocks)  # Rw lies nearly along a, so once would leave rounding along it.
             length = norm2(g, blocks)
-            if not length > 16 * EPSILON * EPSILON * norm2(Rw, blocks) + 1 / HUGE:
+            if not length > 16 * EPSILON * EPSILON * z_power(along) + 1 / HUGE:
                 self.repeat(w, d)
                 return
             length = sqrt(length)
+            self.times_R(Rg, g, 1 / length)
             scale(g, g, 1 / length, blocks)
-            self.times_R(Rg, g)
             curvature = dot(g, Rg, blocks).re
             if not curvature > EPSILON / 16:
                 self.repeat(w, d)

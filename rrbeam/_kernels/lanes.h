@@ -2,10 +2,12 @@
  *
  *   v_all(s)            s in every lane
  *   v_min(a, b)         the smaller in each lane
- *   v_first(n)          a mask of the first n lanes, for v_keep
+ *   v_first(n)          a mask of the first n lanes, for v_keep; v_after(n) is a mask of the others
  *   v_keep(a, mask)     zero in the other lanes, even where they hold NaN
  *   v_within(a, lo, hi) a mask of the lanes with lo <= a <= hi; v_full(mask) tells if that is all
- *   v_pass(a, s)        each lane moves down by one, and s enters at the top
+ *   v_pass(a, s)        each lane moves up by one, and s enters lane 0
+ *   v_join(a, b, n)     the first n lanes of a and the rest of b, for a constant n
+ *   v_reverse(a)        the lanes in the opposite order
  *   v_totals(a, step)   in lane j, the sum of the lanes of a[j * step]
  *   c_total(a)          the sum of the lanes
  *   c_load, c_store     LANES interleaved complex numbers, at any alignment
@@ -18,10 +20,13 @@
 OP vec v_all(real s) { return s; }
 OP vec v_min(vec a, vec b) { return a < b ? a : b; }
 OP vec v_first(ptrdiff_t n) { return n > 0; }
+OP vec v_after(ptrdiff_t n) { return n <= 0; }
 OP vec v_keep(vec a, vec mask) { return mask != 0 ? a : 0; }
 OP vec v_within(vec a, vec lo, vec hi) { return a >= lo && a <= hi; }
 OP int v_full(vec mask) { return mask != 0; }
 OP vec v_pass(vec a, real s) { (void)a; return s; }
+OP vec v_join(vec a, vec b, int n) { return n ? a : b; }
+OP vec v_reverse(vec a) { return a; }
 OP vec v_totals(const vec *a, int step) { (void)step; return *a; }
 OP cplx c_total(cvec a) { return (cplx){a.re, a.im}; }
 OP cvec c_load(const cplx *p) { return (cvec){p->re, p->im}; }
@@ -49,7 +54,7 @@ OP void c_store_pair(cplx *p, ptrdiff_t pitch, cvec a, cvec b) { (void)pitch; c_
 #define CONSTANT(i, x) (x)
 #define INDEX(i, x) (i)
 #define SWAP(i, x) ((i) ^ (x))
-#define NEXT(i, x) ((i) + 1)
+#define PREVIOUS(i, x) ((i) + LANES - 1)
 #define ZIP(i, x) ((i) / 2 + (i) % 2 * LANES + (x) * LANES / 2)
 #define UNZIP(i, x) (2 * (i) + (x))
 /* Shuffles inside each 128 bits, and of whole 128-bit parts, are the cheap ones on x86. */
@@ -59,6 +64,8 @@ OP void c_store_pair(cplx *p, ptrdiff_t pitch, cvec a, cvec b) { (void)pitch; c_
 
 OP vec v_all(real s) { return (vec){EACH(CONSTANT, s)}; }
 OP vec v_first(ptrdiff_t n) { return (vec)((ivec){EACH(INDEX, 0)} < (ivec){EACH(CONSTANT, (real_bits)n)}); }
+OP vec v_after(ptrdiff_t n) { return (vec)~(ivec)v_first(n); }
+OP vec v_reverse(vec a) { return SHUFFLE(a, a, SWAP, LANES - 1); }
 OP vec v_keep(vec a, vec mask) { return (vec)((ivec)a & (ivec)mask); }
 
 #if SINGLE
@@ -91,16 +98,27 @@ OP vec v_within(vec a, vec lo, vec hi) { return (vec)((a >= lo) & (a <= hi)); }
 #endif
 
 OP vec v_pass(vec a, real s) {
-#if VECTOR_BITS == 512 && SINGLE
-    return (vec)_mm512_alignr_epi32((__m512i)v_all(s), (__m512i)a, 1);
-#elif VECTOR_BITS == 512
-    return (vec)_mm512_alignr_epi64((__m512i)v_all(s), (__m512i)a, 1);
-#elif VECTOR_BITS == 256 && SINGLE
-    return _mm256_permutevar8x32_ps(_mm256_blend_ps(a, v_all(s), 1), _mm256_setr_epi32(1, 2, 3, 4, 5, 6, 7, 0));
-#elif VECTOR_BITS == 256
-    return _mm256_permute4x64_pd(_mm256_blend_pd(a, v_all(s), 1), 0x39);
+#if VECTOR_BITS == 256
+    return X86(_mm256, _blend)(SHUFFLE(a, a, PREVIOUS, 0), v_all(s), 1);
 #else
-    return SHUFFLE(a, v_all(s), NEXT, 0);
+    return SHUFFLE(v_all(s), a, PREVIOUS, 0);
+#endif
+}
+
+OP vec v_join(vec a, vec b, int n) {
+#if VECTOR_BITS == 512
+    return X86(_mm512, _mask_blend)((1 << n) - 1, b, a);
+#elif VECTOR_BITS == 256 /* Left to itself, GCC makes slow shuffles of these. */
+#define BLEND(i) case i: return X86(_mm256, _blend)(b, a, (1 << (i)) - 1)
+    switch (n) {
+        BLEND(1); BLEND(2); BLEND(3);
+#if SINGLE
+        BLEND(4); BLEND(5); BLEND(6); BLEND(7);
+#endif
+    }
+    return n ? a : b;
+#else
+    return (vec)((ivec)b ^ (((ivec)a ^ (ivec)b) & (ivec)v_first(n)));
 #endif
 }
 

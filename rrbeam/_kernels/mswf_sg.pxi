@@ -38,58 +38,72 @@ cdef class MswfSg(Ranked):
             self.omega[i] = 0
 
     cdef Py_ssize_t adapt(self, Py_ssize_t count, cplx *y) noexcept nogil:
-        cdef Py_ssize_t i, rank, chosen, blocks = self.blocks
-        cdef cvec *r = self.staged
-        cdef cplx x
-        for i in range(count):
-            self.d[0] = dot(self.a, r, blocks)
-            subtract(r, r, self.d[0], self.a, blocks)
+        return mswf_sg(self, count, y, 1) if self.blocks == 1 else mswf_sg(self, count, y, self.blocks)
 
-            self.forward(r, False, 0)
-            chosen = best_rank(self)
-            for rank in range(self.lowest, self.highest + 1):
-                x = self.backward(rank, False)
-                if not z_power(x) < HUGE:
-                    return i
-                charge(self, rank, x)
-                if rank == chosen:
-                    y[i] = z_scale(x, self.output_scale())
 
-            self.forward(r, True, self.energy[i])
-            for rank in range(self.lowest, self.highest + 1):
-                self.backward(rank, True)
-            r += blocks
-        return count
+cdef inline Py_ssize_t mswf_sg(MswfSg self, Py_ssize_t count, cplx *y, Py_ssize_t blocks) noexcept nogil:
+    cdef Py_ssize_t i, rank, chosen
+    cdef cvec *r = self.staged
+    cdef cplx x
+    for i in range(count):
+        self.d[0] = dot(self.a, r, blocks)
+        subtract(r, r, self.d[0], self.a, blocks)
 
-    cdef void forward(self, const cvec *blocked, bint learn, real energy) noexcept nogil:
-        cdef Py_ssize_t i, blocks = self.blocks
-        cdef real rate = 1 - self.forgetting, length
-        cdef const cvec *z = blocked
-        cdef cvec *p
-        cdef cvec *h
-        for i in range(1, self.highest):
-            p = self.p + i * blocks
-            h = self.h + i * blocks
-            if learn:
-                scale(p, p, self.forgetting, blocks)
-                subtract(p, p, z_scale(z_conj(self.d[i - 1]), -rate), z, blocks)
-                length = sqrt(norm2(p, blocks))
-                if not length > 16 * EPSILON * rate * energy + 1 / HUGE:  # The direction has vanished.
-                    length = 0
-                self.length[i] = length
-                scale(h, p, 1 / length if length else 0, blocks)
-            self.d[i] = dot(h, z, blocks)
-            subtract(self.z, z, self.d[i], h, blocks)
-            z = self.z
+        forward(self, r, False, 0, blocks)
+        chosen = best_rank(self)
+        for rank in range(self.lowest, self.highest + 1):
+            x = backward(self, rank, False)
+            if not z_power(x) < HUGE:
+                return i
+            charge(self, rank, x)
+            if rank == chosen:
+                y[i] = z_scale(x, self.output_scale())
 
-    cdef cplx backward(self, Py_ssize_t rank, bint learn) noexcept nogil:
-        cdef double *xi = self.xi + (rank - 1) * self.highest
-        cdef double *omega = self.omega + (rank - 1) * self.highest
-        cdef cplx error = self.d[rank - 1]
-        cdef Py_ssize_t i
-        for i in range(rank - 1, 0, -1):
-            if learn:
-                xi[i] += (1 - self.forgetting) * (z_power(error) - xi[i])
-                omega[i] = self.length[i] / (xi[i] + 1 / HUGE)
-            error = z_mul_sub(self.d[i - 1], z_make(omega[i], 0), error)
-        return error
+        forward(self, r, True, self.energy[i], blocks)
+        for rank in range(self.lowest, self.highest + 1):
+            backward(self, rank, True)
+        r += blocks
+    return count
+
+
+cdef inline void forward(
+    MswfSg self, const cvec *z, bint learn, real energy, Py_ssize_t blocks
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef real rate = 1 - self.forgetting, length, over
+    cdef cvec *p
+    cdef cvec *h
+    cdef cplx d = self.d[0]
+    for i in range(1, self.highest):
+        p = self.p + i * blocks
+        h = self.h + i * blocks
+        if learn:
+            scale(p, p, self.forgetting, blocks)
+            subtract(p, p, z_scale(z_conj(d), -rate), z, blocks)
+            length = sqrt(norm2(p, blocks))
+            d = dot(p, z, blocks)  # Not from h, so that it need not wait for the length.
+            if not length > 16 * EPSILON * rate * energy + 1 / HUGE:  # The direction has vanished.
+                length = 0
+            self.length[i] = length
+            over = 1 / length if length else 0
+            scale(h, p, over, blocks)
+            d = z_scale(d, over)
+        else:
+            d = dot(h, z, blocks)
+        self.d[i] = d
+        if i + 1 < self.highest:
+            subtract(self.z, z, d, h, blocks)
+        z = self.z
+
+
+cdef inline cplx backward(MswfSg self, Py_ssize_t rank, bint learn) noexcept nogil:
+    cdef double *xi = self.xi + (rank - 1) * self.highest
+    cdef double *omega = self.omega + (rank - 1) * self.highest
+    cdef cplx error = self.d[rank - 1]
+    cdef Py_ssize_t i
+    for i in range(rank - 1, 0, -1):
+        if learn:
+            xi[i] += (1 - self.forgetting) * (z_power(error) - xi[i])
+            omega[i] = self.length[i] / (xi[i] + 1 / HUGE)
+        error = z_mul_sub(self.d[i - 1], z_make(omega[i], 0), error)
+    return error

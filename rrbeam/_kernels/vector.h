@@ -14,7 +14,6 @@
 #undef CYTHON_INLINE
 #define CYTHON_INLINE inline __attribute__((always_inline))
 #define OP static CYTHON_INLINE
-#define is_constant __builtin_constant_p
 
 #if RB_BITS == 32
 typedef float real;
@@ -70,7 +69,7 @@ OP vec v_mul_add(vec s, vec a, vec b) { return s + a * b; }
 OP vec v_mul_sub(vec s, vec a, vec b) { return s - a * b; }
 #endif
 OP vec v_div(vec a, vec b) { return a / b; }
-OP real v_lane0(vec a) { real first; memcpy(&first, &a, sizeof first); return first; }
+OP real v_lane(vec a, int j) { real lanes[LANES]; memcpy(lanes, &a, sizeof a); return lanes[j]; }
 OP void prefetch(const char *p) { __builtin_prefetch(p, 0, 2); }
 OP vec v_load(const real *p) { vec v; memcpy(&v, p, sizeof v); return v; }
 OP void v_store(real *p, vec v) { memcpy(p, &v, sizeof v); }
@@ -89,7 +88,8 @@ OP cvec c_keep(cvec a, vec mask) { return (cvec){v_keep(a.re, mask), v_keep(a.im
 OP cvec c_scale_add(cvec s, cvec a, real x) {
     return (cvec){v_mul_add(s.re, a.re, v_all(x)), v_mul_add(s.im, a.im, v_all(x))};
 }
-/* a - j b */
+/* a + j b, and a - j b */
+OP cvec c_add_turned(cvec a, cvec b) { return (cvec){v_sub(a.re, b.im), v_add(a.im, b.re)}; }
 OP cvec c_sub_turned(cvec a, cvec b) { return (cvec){v_add(a.re, b.im), v_sub(a.im, b.re)}; }
 /* s + |a|² */
 OP vec c_power_add(vec s, cvec a) { return v_mul_add(v_mul_add(s, a.re, a.re), a.im, a.im); }
@@ -118,7 +118,10 @@ OP cvec c_conj_mul_add(cvec s, cvec a, cvec b) {
                   v_mul_sub(v_mul_add(s.im, a.re, b.im), a.im, b.re)};
 }
 OP cvec c_make(vec re, vec im) { return (cvec){re, im}; }
-OP cvec c_pass(cvec a, cplx z) { return (cvec){v_pass(a.re, z.re), v_pass(a.im, z.im)}; }
+OP cvec c_join(cvec a, cvec b, int n) { return (cvec){v_join(a.re, b.re, n), v_join(a.im, b.im, n)}; }
+OP cvec c_reverse(cvec a) { return (cvec){v_reverse(a.re), v_reverse(a.im)}; }
+/* Lane j of the complex vector at p, in every lane. */
+OP cvec c_lane(const void *p, int j) { return c_all((cplx){((const real *)p)[j], ((const real *)p)[LANES + j]}); }
 /* Stops the compiler from loading a value again for each use, which x86 allows and pays for. */
 OP cvec c_in_registers(cvec a) {
 #if defined(__AVX2__)
@@ -126,11 +129,13 @@ OP cvec c_in_registers(cvec a) {
 #endif
     return a;
 }
-OP cplx c_pick(cvec a, size_t lane) {
-    real parts[2 * LANES];
-    memcpy(parts, &a, sizeof a);
-    return (cplx){parts[lane], parts[LANES + lane]};
-}
+/* Makes the compiler load again what it stored at p: a load spreads a lane for nothing, and registers are few.
+ * 64-bit ARM has enough of them, and multiplies by a lane directly. */
+#ifdef __aarch64__
+#define FROM_MEMORY(p) (void)(p)
+#else
+#define FROM_MEMORY(p) __asm__("" : "+r"(p) : : "memory")
+#endif
 
 /* ---- Complex scalars ---- */
 

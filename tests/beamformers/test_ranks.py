@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import rrbeam as rb
+from rrbeam.beamformers import KERNELS
 from tests import reference
-from tests.helpers import RANKED, error, in_pieces
+from tests.helpers import RANKED, error, in_pieces, noise
 
 SCENE = rb.Scene(
     rb.Array.ula(24),
@@ -22,12 +23,23 @@ def test_auto_follows_the_fixed_rank_with_the_least_weighted_cost(kind):
     each = np.array([kind(A, rank=rank).process(X) for rank in range(3, 9)])
     cost, ranks = np.zeros(6), []
     for outputs in each.T:
-        ranks.append(np.flatnonzero(cost <= cost.min() * (1 + 1e-12))[0])
+        ranks.append(np.flatnonzero(cost <= cost.min() * (1 + 1e-8))[0])
         cost = 0.998 * cost + abs(outputs) ** 2
     beamformer = kind(A, rank="auto")
     assert error(in_pieces(beamformer, X), each[ranks, range(len(X))]) < 1e-8
     assert beamformer.rank == 3 + cost.argmin()
     assert len(set(ranks)) > 1
+
+
+@pytest.mark.parametrize("path", KERNELS)
+def test_rounding_does_not_break_a_tie(path, monkeypatch):
+    """After i snapshots the Krylov space has i + 1 dimensions, so ranks 3 to 8 share three outputs."""
+    monkeypatch.setenv("RRBEAM_KERNEL", path)
+    for seed in range(20):
+        x = noise(seed, 3, 24) + 100 * noise(seed + 100, 3, 1) * SCENE.array.steering(-30)
+        beamformer = rb.MswfRls(A, rank="auto", delta=1)
+        beamformer.process(x)
+        assert beamformer.rank == 3
 
 
 def test_jio_sg_truncates_and_rescales():

@@ -97,6 +97,17 @@ def test_rls_takes_steering_vectors_with_zeros(path, zeros):
     assert error(beamformer.projection @ beamformer.reduced_weights, w) < 1e-10
 
 
+@pytest.mark.parametrize("dtype", TOLERANCE)
+@pytest.mark.parametrize("kind", [rb.FullRankRls, rb.JioRls])
+def test_rls_gives_the_same_bits_however_the_stream_is_cut(path, kind, dtype):
+    for m in (1, 2, 3, 8, 13, 37):
+        a, x = noise(0, m), noise(1, 150 if EMULATED else 1200, m).astype(dtype)
+        whole, cut = kind(a, dtype=dtype), kind(a, dtype=dtype)
+        pieces = [cut.process(part) for part in np.split(x, [1, 2, 3, 5, 20, 21, 37, 100, 613])]
+        assert np.array_equal(np.concatenate(pieces), whole.process(x))
+        assert np.array_equal(cut.weights, whole.weights)
+
+
 def test_short_silences_are_exact(path):
     a, x = noise(0, 6), noise(1, 400, 6)
     x[:30] = x[100:300] = 0

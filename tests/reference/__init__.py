@@ -51,7 +51,7 @@ def jio_sg(x, a, S, w_bar, step_s, step_w, lowest=None, forgetting=0.998):
 
 
 def _least(cost):
-    return int(np.flatnonzero(cost <= cost.min() * (1 + 1e-14))[0])
+    return int(np.flatnonzero(cost <= cost.min() * (1 + 1e-8))[0])
 
 
 def _inverse_update(P, r, forgetting):
