@@ -8,12 +8,12 @@ import sys
 import numpy as np
 import pytest
 
+import rrbeam as rb
 from benchmarks.timing import speedup
 
 RUN = [sys.executable, "-m", "rrbeam", "run", "--algorithm", "smi", "--array", "ula:4", "--look", "10"]
 RAW = ["--datatype", "ci16_le", "--channels", "4"]
 ONE_THREAD = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-FORGETTING, LOADING = 0.9995, 1e-4
 
 #: The same job in single precision, as one would first write it.
 PLAIN_SCRIPT = """
@@ -87,29 +87,32 @@ def write_noise(file, size, dtype):
     piece = (100 * (rng.standard_normal((count, 8)) + 10 * jammer.view(float))).astype(dtype).tobytes()
     for start in range(0, size, len(piece)):
         file.write(piece[: size - start])
+    file.flush()
+    os.fsync(file.fileno())  # Or it would go to the disk while a run is timed.
 
 
-@pytest.mark.parametrize(
-    ("script", "update_every"),
-    [(PLAIN_SCRIPT, 16384), (TUNED_SCRIPT, 256), (TUNED_SCRIPT, 16384)],
-    ids=["plain-16384", "tuned-256", "tuned-16384"],
-)
-def test_smi_on_an_int16_file_against_a_numpy_script(script, update_every, benchmark, folder):
+@pytest.mark.parametrize("script", [PLAIN_SCRIPT, TUNED_SCRIPT], ids=["plain", "tuned"])
+@pytest.mark.parametrize("rate", [48_000, 2_000_000, None])
+def test_smi_on_an_int16_file_against_a_numpy_script(rate, script, benchmark, folder):
+    """At the command's defaults, which follow the sample rate. The script is given the same schedule."""
     source, ours, theirs = folder / "x.bin", folder / "ours.cf32", folder / "theirs.cf32"
     with source.open("wb") as file:
-        write_noise(file, 1 << (28 if update_every == 256 else 31), "<i2")
-    settings = ["--update-every", update_every, "--forgetting", FORGETTING, "--loading", LOADING]
+        write_noise(file, 1 << 31, "<i2")
+    with rb.open(source, datatype="ci16_le", channels=4, sample_rate=rate) as opened:
+        options = rb.Pipeline(opened, 10, array=rb.Array.ula(4), algorithm="smi").beamformer._options
+    settings = [options[name] for name in ("update_every", "forgetting", "loading")]
+    batch = 16 * max(16384 // settings[0], 1) * settings[0]
+    os.truncate(source, (1 << 31) // batch * batch)  # The scripts take only whole blocks.
     ratio = speedup(
         benchmark,
-        lambda: call(*RUN, source, *RAW, *settings, "--output", ours),
-        lambda: call(sys.executable, "-c", script, source, theirs, *settings[1::2]),
+        lambda: call(*RUN, source, *RAW, *(["--sample-rate", rate] if rate else []), "--output", ours),
+        lambda: call(sys.executable, "-c", script, source, theirs, *settings),
         rounds=3,
         tidy=lambda: [path.unlink(missing_ok=True) for path in (ours, theirs)],
     )
+    benchmark.extra_info["update_every"] = settings[0]
     mine, peer = (np.memmap(path, np.complex64, "r")[-100_000:] for path in (ours, theirs))
     assert np.linalg.norm(mine - peer) < 1e-2 * np.linalg.norm(peer)
-    if update_every > 256 and 1.5 < ratio < 3:
-        pytest.xfail(f"{ratio:.1f} times, not 3: reading and writing take most of our time")
     assert ratio >= 3
 
 
@@ -132,16 +135,18 @@ def write_capture(folder, form, size):
 @pytest.mark.skipif(os.name != "posix", reason="measures memory with getrusage")
 @pytest.mark.parametrize("form", ["sigmf-data", "raw", "npy, time first", "npy, channels first"])
 def test_4_gb_runs_in_bounded_memory_and_linear_time(form, benchmark, folder):
+    """Processor time beyond start-up, so a disk's speed is no part of it. Every run counts."""
+
     def job(size):
-        """Runs it, and gives the peak memory and the processor time. A disk's speed is no part of that."""
-        command = [*RUN, *write_capture(folder, form, size), "--update-every", 16384, "--output", os.devnull]
+        command = [*RUN, *write_capture(folder, form, size), "--output", os.devnull]
         return lambda: [*map(float, call(sys.executable, "-c", MEASURE, *command).split())]
 
-    start_up, short = (np.median([run()[1] for _ in range(3)]) for run in map(job, (32_000, 400_000_000)))
-    run, runs = job(4_000_000_000), []
-    benchmark.pedantic(lambda: runs.append(run()), rounds=3)
-    peak, long = np.max(runs, axis=0)[0], np.median(runs, axis=0)[1]
-    growth = (long - start_up) / (short - start_up)
-    benchmark.extra_info.update(peak_megabytes=peak / 1e6, growth=growth)
+    empty, short, long = map(job, (32_000, 400_000_000, 4_000_000_000))
+    # A short run is mostly start-up, so it takes several to weigh as much as a long one.
+    runs = np.array(benchmark.pedantic(lambda: [run() for run in 3 * [*4 * [empty, short], long]]))
+    peak, times = runs[:, 0].max(), runs[:, 1].reshape(3, 9)
+    start_up = times[:, 0:8:2].mean()
+    growth = (times[:, 8].mean() - start_up) / (times[:, 1:8:2].mean() - start_up)
+    benchmark.extra_info.update(peak_megabytes=peak / 1e6, growth=growth, start_up_seconds=start_up)
     assert peak < 200e6
-    assert 5 < growth < 15
+    assert 8 < growth < 12

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks import peers
 from benchmarks.costs import KERNEL_COSTS
-from benchmarks.test_targets import PRECISIONS, numpy_loop, openblas_job
+from benchmarks.test_targets import PRECISIONS, numpy_loop, openblas_job, textbook_job
 from rrbeam.analysis import TABLE_ONE, operations
 from rrbeam.analysis.throughput import DISTINCT, build, workload
 from rrbeam.beamformers import ALGORITHMS
@@ -55,7 +55,7 @@ def test_kernel(benchmark, algorithm, m, rank, dtype):
 @pytest.mark.parametrize(
     ("peer", "dtype"),
     [
-        *(("OpenBLAS RLS", dtype) for dtype in PRECISIONS),
+        *((name, dtype) for name in ("textbook C RLS", "OpenBLAS RLS") for dtype in PRECISIONS),
         ("NumPy RLS", "complex128"),
         ("NumPy SG", "complex128"),
         ("NumPy block MVDR", "complex64"),
@@ -64,10 +64,12 @@ def test_kernel(benchmark, algorithm, m, rank, dtype):
     ],
 )
 def test_peer(benchmark, peer, dtype, m):
-    snapshots = {"liquid-dsp eqrls": max(8192 // m**2, 4), "NumPy block MVDR": 8192}.get(peer, 256)
+    lengths = {"liquid-dsp eqrls": max(8192 // m**2, 4), "NumPy block MVDR": 8192, "textbook C RLS": 2048}
+    snapshots = lengths.get(peer, 256)
     array, x = workload(m, snapshots)
     a = array.steering(10)
     run = {
+        "textbook C RLS": peer == "textbook C RLS" and textbook_job(m, dtype, snapshots),
         "OpenBLAS RLS": openblas_job(m, dtype, snapshots),
         "NumPy RLS": numpy_loop("full-rank-rls", x, a),
         "NumPy SG": numpy_loop("full-rank-sg", x, a),

@@ -10,7 +10,7 @@ import pytest
 
 import rrbeam as rb
 from benchmarks import peers
-from benchmarks.timing import seconds, speedup
+from benchmarks.timing import fastest, speedup
 from rrbeam.analysis.throughput import build, workload
 from rrbeam.beamformers.block import UPDATE_EVERY
 from tests import reference
@@ -23,18 +23,25 @@ def job(algorithm, m, dtype, snapshots):
     return functools.partial(build(algorithm, array, min(4, m), dtype).process, x.astype(dtype))
 
 
-def openblas_job(m, dtype, snapshots):
-    # A mild scene: under `workload`'s jammers, this unguarded loop can break down in single precision.
+def mild_scene(m, dtype, snapshots):
+    """Snapshots and a steering vector. Under `workload`'s jammers, unguarded RLS can break down."""
     array, x = workload(m, snapshots)
-    x = np.exp(1j * np.angle(x) * 7.3).astype(dtype)
-    return functools.partial(peers.openblas_rls, x, array.steering(10))
+    return np.exp(1j * np.angle(x) * 7.3).astype(dtype), array.steering(10)
+
+
+def openblas_job(m, dtype, snapshots):
+    return functools.partial(peers.openblas_rls, *mild_scene(m, dtype, snapshots))
+
+
+def textbook_job(m, dtype, snapshots):
+    return peers.textbook_rls(*mild_scene(m, dtype, snapshots))
 
 
 @pytest.mark.parametrize("dtype", PRECISIONS)
-def test_the_openblas_loop_computes_the_same_beam(dtype):
-    peer = openblas_job(16, dtype, 1000)
-    x, a = peer.args
-    assert peer() == pytest.approx(
+@pytest.mark.parametrize("peer", [openblas_job, textbook_job])
+def test_the_compiled_peers_compute_the_same_beam(peer, dtype):
+    x, a = mild_scene(16, dtype, 1000)
+    assert peer(16, dtype, 1000)() == pytest.approx(
         rb.JioRls(a, delta=1).process(x), abs=1e-9 if dtype == "complex128" else 1e-3
     )
 
@@ -46,15 +53,22 @@ def test_jio_rls_against_openblas(benchmark, m, dtype, least):
     assert ratio >= (4 if m <= 4 else least)
 
 
-@pytest.mark.parametrize(("dtype", "least"), [("complex128", 5), ("complex64", 8)])
-def test_jio_rls_against_openblas_in_the_geometric_mean(benchmark, dtype, least):
-    def ratio_at(m):
-        ours, theirs = job("jio-rls", m, dtype, 2048), openblas_job(m, dtype, 2048)
-        fastest = np.min([(seconds(ours), seconds(theirs)) for _ in range(12800 // m)], axis=0)
-        return fastest[1] / fastest[0]
-
-    ratios = benchmark.pedantic(lambda: [ratio_at(m) for m in (8, 16, 32, 64)])
-    ratio = benchmark.extra_info["speedup"] = np.exp(np.mean(np.log(ratios)))
+@pytest.mark.parametrize(
+    ("peer", "dtype", "least"),
+    [
+        (openblas_job, "complex128", 5),
+        (openblas_job, "complex64", 8),
+        *((textbook_job, dtype, 2.2) for dtype in PRECISIONS),
+    ],
+)
+def test_jio_rls_in_the_geometric_mean(benchmark, peer, dtype, least):
+    """Every size has its rounds all through the run, so that no slow spell falls on one alone."""
+    sizes = 8, 16, 32, 64
+    jobs = [each for m in sizes for each in (job("jio-rls", m, dtype, 2048), peer(m, dtype, 2048))]
+    twice = [each for each in jobs for _ in range(2)]  # The second finds its input in the cache.
+    ours, theirs = benchmark.pedantic(fastest, (twice, 300)).reshape(-1, 2, 2).min(axis=2).T
+    benchmark.extra_info.update({f"M = {m}": ratio for m, ratio in zip(sizes, theirs / ours, strict=True)})
+    ratio = benchmark.extra_info["speedup"] = np.exp(np.mean(np.log(theirs / ours)))
     assert ratio >= least
 
 

@@ -1,8 +1,11 @@
 """Speed as a ratio. The two sides alternate in one run, and each is judged by its fastest round."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 Job = Callable[[], object]
 
@@ -11,6 +14,11 @@ def seconds(job: Job) -> float:
     start = time.perf_counter()
     job()
     return time.perf_counter() - start
+
+
+def fastest(jobs: Sequence[Job], rounds: int) -> NDArray[np.float64]:
+    """Each job's least time in seconds, when they take turns."""
+    return np.min([[seconds(job) for job in jobs] for _ in range(rounds)], axis=0)
 
 
 def speedup(benchmark: Any, ours: Job, theirs: Job, *, rounds: int = 30, tidy: Job = lambda: None) -> float:

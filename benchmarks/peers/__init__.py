@@ -3,25 +3,27 @@
 import ctypes
 import functools
 import importlib.util
+import platform
 import subprocess
 import sys
 import sysconfig
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..timing import seconds
+from ..timing import fastest, seconds
 
 HERE = Path(__file__).parent
 BUILD = HERE.parents[1] / "build" / "peers"
 Samples = NDArray[Any]
 
 
-def _compile(source: Path, *flags: str) -> Path:
+def _compile(source: Path, *flags: str, variant: str = "") -> Path:
     BUILD.mkdir(parents=True, exist_ok=True)
-    library = BUILD / f"{source.stem}.so"
+    library = BUILD / f"{source.stem}{variant}.so"
     if not library.exists() or library.stat().st_mtime < source.stat().st_mtime:
         if source.suffix == ".pyx":
             translated = BUILD / f"{source.stem}.c"
@@ -48,6 +50,28 @@ def openblas_rls(x: Samples, a: Samples, forgetting: float = 0.998, delta: float
     y = np.empty(len(x), x.dtype)
     _openblas().rls(x, a.astype(x.dtype), forgetting, delta, y)
     return y
+
+
+def textbook_rls(x: Samples, a: Samples, forgetting: float = 0.998) -> Callable[[], Samples]:
+    """A job that runs textbook_rls.c on x, from P = I. It is built for this M at its fastest vector width."""
+    name, real = ("float", ctypes.c_float) if x.dtype == np.complex64 else ("double", ctypes.c_double)
+    a, y = a.astype(x.dtype), np.empty(len(x), x.dtype)
+
+    def job(width: int | None) -> Callable[[], Samples]:
+        flags = ["-fopenmp-simd", f"-DREAL={name}", f"-DM={len(a)}"]
+        flags += [f"-mprefer-vector-width={width}"] if width else []
+        library = _compile(HERE / "textbook_rls.c", *flags, variant=f"_{name}_{len(a)}_{width}")
+        rls = ctypes.CDLL(str(library)).rls
+        arguments = ctypes.c_long(len(x)), x.ctypes, a.ctypes, real(forgetting), y.ctypes
+
+        def run() -> Samples:
+            rls(*arguments)
+            return y
+
+        return run
+
+    jobs = [job(width) for width in ((128, 256, 512) if platform.machine() == "x86_64" else (None,))]
+    return jobs[fastest(jobs, 20).argmin()]
 
 
 @functools.cache
