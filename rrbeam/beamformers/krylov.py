@@ -57,21 +57,88 @@ class _OnCovariance(Recursive, _Krylov):
 
 
 class MswfRls(_OnCovariance):
-    """The multistage Wiener filter: MVDR within span{a, Ra, …, R^(D-1)a}, at every snapshot."""
+    """The multistage Wiener filter: MVDR within span{a, Ra, …, R^(D-1)a} at every snapshot, in O(DM²).
+
+    Parameters
+    ----------
+    steering
+        The look's (M,) steering vector. It takes no further constraint.
+    rank, rank_range
+        D, by default min(4, M). "auto" takes the best of `rank_range`, by default (3, 8), at each snapshot.
+    forgetting
+        α in R ← αR + rrᴴ (default 0.998). The memory is 1 / (1 - α) snapshots.
+    delta
+        R(0) = I/δ, a diagonal loading that fades. By default 1/δ is an element's power in the first snapshot.
+    dtype
+        complex128 (default) or complex64.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, -10), [rb.Emitter(-40, 30)])
+    >>> beamformer = rb.MswfRls(scene.array.steering(15), rank=2)
+    >>> beam = beamformer.process(rb.open(scene).read())
+    >>> round(scene.input_sinr()), round(scene.sinr(beamformer.weights))  # dB
+    (-40, -1)
+    """
 
     algorithm = "mswf-rls"
     _KERNEL = "MswfRls"
 
 
 class Avf(_OnCovariance):
-    """The auxiliary-vector filter: D steps of steepest descent from delay-and-sum, at every snapshot."""
+    """The auxiliary-vector filter: D steps from delay-and-sum toward MVDR at every snapshot, in O(DM²).
+
+    Parameters
+    ----------
+    steering
+        The look's (M,) steering vector. It takes no further constraint.
+    rank, rank_range
+        D, by default min(4, M). "auto" takes the best of `rank_range`, by default (3, 8), at each snapshot.
+    forgetting
+        α in R ← αR + rrᴴ (default 0.998). The memory is 1 / (1 - α) snapshots.
+    delta
+        R(0) = I/δ, a diagonal loading that fades. By default 1/δ is an element's power in the first snapshot.
+    dtype
+        complex128 (default) or complex64.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, -10), [rb.Emitter(-40, 30)])
+    >>> beamformer = rb.Avf(scene.array.steering(15), rank=2)
+    >>> beam = beamformer.process(rb.open(scene).read())
+    >>> round(scene.input_sinr()), round(scene.sinr(beamformer.weights))  # dB
+    (-40, -1)
+    """
 
     algorithm = "avf"
     _KERNEL = "Avf"
 
 
 class MswfSg(_Krylov):
-    """The multistage Wiener filter in nested stages. `step`, in (0, 1), is the rate of its averages."""
+    """The multistage Wiener filter as nested stages with running averages, in O(DM).
+
+    Parameters
+    ----------
+    steering
+        The look's (M,) steering vector. It takes no further constraint.
+    rank, rank_range
+        D, by default min(4, M). "auto" takes the best of `rank_range`, by default (3, 8), at each snapshot.
+    step
+        The rate of the averages, in (0, 0.999] (default 0.002). The memory is 1 / step snapshots.
+    dtype
+        complex128 (default) or complex64.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, -10), [rb.Emitter(-40, 30)])
+    >>> beamformer = rb.MswfSg(scene.array.steering(15), rank=2)
+    >>> beam = beamformer.process(rb.open(scene).read())
+    >>> round(scene.input_sinr()), round(scene.sinr(beamformer.weights))  # dB
+    (-40, -1)
+    """
 
     algorithm = "mswf-sg"
     _KERNEL = "MswfSg"

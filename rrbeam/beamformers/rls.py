@@ -76,9 +76,27 @@ class _Rls(Recursive):
 
 
 class FullRankRls(_Rls):
-    """Constrained RLS: w = Pa / aᴴPa at every snapshot.
+    """Constrained RLS: MVDR or LCMV weights at every snapshot, w = Pa / aᴴPa with P = R⁻¹, in O(M²).
 
-    `delta` sets P(0) = δI. Left out, it is one over an element's power in the first snapshot.
+    Parameters
+    ----------
+    steering
+        The look's (M,) steering vector, or `Constraints`.
+    forgetting
+        α in R ← αR + rrᴴ (default 0.998). The memory is 1 / (1 - α) snapshots.
+    delta
+        R(0) = I/δ, a diagonal loading that fades. By default 1/δ is an element's power in the first snapshot.
+    dtype
+        complex128 (default) or complex64.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, -10), [rb.Emitter(-40, 30)])
+    >>> beamformer = rb.FullRankRls(scene.array.steering(15))
+    >>> beam = beamformer.process(rb.open(scene).read())
+    >>> round(scene.input_sinr()), round(scene.sinr(beamformer.weights))  # dB
+    (-40, -1)
     """
 
     algorithm = "full-rank-rls"
@@ -98,7 +116,32 @@ class FullRankRls(_Rls):
 
 
 class JioRls(_Rls, Ranked):
-    """The paper's RLS algorithm. Its S_D has rank one, so its weights equal FullRankRls's at every rank."""
+    """Reduced-rank LCMV by joint iterative optimisation, with RLS (de Lamare, Wang and Fa, Section V-B).
+
+    Its S_D has rank one, so its weights equal `FullRankRls`'s at every rank.
+
+    Parameters
+    ----------
+    steering
+        The look's (M,) steering vector, or `Constraints`.
+    rank, rank_range
+        D, by default min(4, M). "auto" takes the best of `rank_range`, by default (3, 8), at each snapshot.
+    forgetting
+        α in R ← αR + rrᴴ (default 0.998). The memory is 1 / (1 - α) snapshots.
+    delta
+        R(0) = I/δ, a diagonal loading that fades. By default 1/δ is an element's power in the first snapshot.
+    dtype
+        complex128 (default) or complex64.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, -10), [rb.Emitter(-40, 30)])
+    >>> beamformer = rb.JioRls(scene.array.steering(15), rank=4)
+    >>> beam = beamformer.process(rb.open(scene).read())
+    >>> round(scene.input_sinr()), round(scene.sinr(beamformer.weights))  # dB
+    (-40, -1)
+    """
 
     algorithm = "jio-rls"
     _KERNEL = "JioRls"

@@ -49,7 +49,29 @@ class _Gradient(Beamformer):
 
 
 class FullRankSg(_Gradient):
-    """Frost's constrained LMS. `step` is absolute; left out, it is normalised by the input's power."""
+    """Frost's constrained LMS: LCMV by stochastic gradient, in O(M). It is slow under a strong jammer.
+
+    Parameters
+    ----------
+    steering
+        The look's (M,) steering vector, or `Constraints`.
+    step
+        μ, in one over the input's power. By default it is 0.03 over the recent peak of ‖r‖², which is always
+        stable. One that is too large raises `DivergenceError`.
+    start
+        "quiescent" (default) is delay-and-sum. "paper" is the first element alone.
+    dtype
+        complex128 (default) or complex64.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, -10), [rb.Emitter(-40, 30)])
+    >>> beamformer = rb.FullRankSg(scene.array.steering(15))
+    >>> beam = beamformer.process(rb.open(scene).read())
+    >>> round(scene.input_sinr()), round(scene.sinr(beamformer.weights))  # dB
+    (-40, -1)
+    """
 
     algorithm = "full-rank-sg"
     _KERNEL = "FullRankSg"
@@ -84,9 +106,32 @@ class FullRankSg(_Gradient):
 
 
 class JioSg(_Gradient, Ranked):
-    """The paper's stochastic-gradient algorithm: S_D and w̄ adapt together.
+    """Reduced-rank LCMV by joint iterative optimisation, with LMS (de Lamare, Wang and Fa, Section V-A).
 
-    `step_s` and `step_w` are absolute; each one left out is normalised by the input's power.
+    The projection S_D and the reduced-rank weights w̄ adapt together, in O(DM).
+
+    Parameters
+    ----------
+    steering
+        The look's (M,) steering vector, or `Constraints`.
+    rank, rank_range
+        D, by default min(4, M). "auto" takes the best of `rank_range`, by default (3, 8), at each snapshot.
+    step_s, step_w
+        μ_s for S_D and μ_w for w̄, in one over the input's power. By default they are normalised by it, which
+        is always stable. Steps that are too large raise `DivergenceError`: see `analysis.step_limit`.
+    start
+        "quiescent" (default) is delay-and-sum. "paper" is w̄ = e₁ and S_D = [I; 0].
+    dtype
+        complex128 (default) or complex64.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, -10), [rb.Emitter(-40, 30)])
+    >>> beamformer = rb.JioSg(scene.array.steering(15), rank=4)
+    >>> beam = beamformer.process(rb.open(scene).read())
+    >>> round(scene.input_sinr()), round(scene.sinr(beamformer.weights))  # dB
+    (-40, -1)
     """
 
     algorithm = "jio-sg"

@@ -37,16 +37,16 @@ class Wideband(Beamformer):
         At the carrier: an (M,) vector or Constraints, or for B beams (M, B) or a list of Constraints.
         Or measured in each subband: (subbands, M) or (subbands, M, B), in the order of `frequencies`.
     array
-        The geometry. Robust corrects the look with it.
+        The geometry, by default unknown. Robust corrects the look with it.
     subbands
-        A power of two from 2 to 4,096. All of them together may take 1 GiB.
+        A power of two from 2 to 4,096 (default 64). All of them together may take 1 GiB.
     sample_rate, frequency
-        The rate and the carrier in Hz. With both and `array`, each subband is steered at its own wavelength.
-        The rate may be up to twice the carrier.
+        The rate and the carrier in Hz, by default unknown. With both and `array`, each subband is steered at
+        its own wavelength. The rate may be up to twice the carrier.
     algorithm
-        What runs in each subband: "robust", "smi", "jio-rls" or any other of `rrbeam run --algorithm`.
+        What runs in each subband: "robust" (default), "smi", "jio-rls", or any other class's `algorithm`.
     dtype
-        complex128 or complex64.
+        complex128 (default) or complex64.
     **options
         For that algorithm's class, as in track=True. `forgetting` and `update_every` count input snapshots.
         By default the memory and the time between refreshes are `subbands` times the algorithm's own,
@@ -54,8 +54,9 @@ class Wideband(Beamformer):
 
     Examples
     --------
-    >>> array = Array.ula(2)
-    >>> beamformer = Wideband(array.steering(10), array, subbands=32)
+    >>> import numpy as np, rrbeam as rb
+    >>> array = rb.Array.ula(2)
+    >>> beamformer = rb.Wideband(array.steering(10), array, subbands=32)
     >>> beamformer.process(np.ones((1000, 2))).shape, beamformer.weights.shape
     ((1000,), (32, 2))
     """
@@ -133,7 +134,7 @@ class Wideband(Beamformer):
 
     @property
     def look(self) -> Any:
-        """The corrected azimuth and elevation, or None without `array`. A list, for several beams."""
+        """The corrected (azimuth, elevation) in degrees; None without `array`. A list, for several beams."""
         looks = [report.look for report in self.reports]
         return looks if len(looks) > 1 else looks[0]
 

@@ -30,10 +30,26 @@ def monte_carlo(
     executor: Executor | None = None,
     progress: Callable[[int], None] | None = None,
 ) -> NDArray[Any]:
-    """Stack `trial(seed)`, `trial(seed + 1)`, … for `runs` seeds.
+    """Run a seeded trial many times in parallel, and stack the results. Any executor gives the same ones.
 
-    By default it uses a process for each core, or threads if `trial` cannot be pickled.
-    `progress` is told of each batch of finished runs.
+    Parameters
+    ----------
+    trial
+        A function of a seed, which gives a number or an array.
+    runs, seed
+        How many trials, and the first one's seed (default 0). The seeds count up from it.
+    executor
+        A `concurrent.futures.Executor`. By default, a process for each core, or threads if `trial` cannot
+        be pickled.
+    progress
+        A function that is given the number of runs in each finished batch. None by default.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, 10, spread_db=3))
+    >>> rb.experiments.monte_carlo(lambda seed: scene.replace(seed=seed).optimum_sinr(), 20).shape
+    (20,)
     """
     seeds = range(check.integer("seed", seed, 0), seed + check.integer("runs", runs, 1))
     if not callable(trial):
@@ -58,7 +74,22 @@ def monte_carlo(
 
 
 def sinr_curve(beamformer: Beamformer, scene: Scene, checkpoints: Sequence[int]) -> Real:
-    """Run a beamformer on a scene. Gives its exact SINR in dB after each rising number of snapshots."""
+    """A learning curve: run a beamformer on a scene, and give its exact SINR in dB at each checkpoint.
+
+    Parameters
+    ----------
+    beamformer, scene
+        One with a single beam and no subbands, which learns as it runs, and a `Scene`.
+    checkpoints
+        Rising numbers of snapshots, up to the scene's length.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, -10), [rb.Emitter(-40, 30)])
+    >>> rb.experiments.sinr_curve(rb.JioRls(scene.array.steering(15)), scene, [0, 25, 1000]).round().tolist()
+    [-22.0, -1.0, -1.0]
+    """
     counts = [check.integer("each of checkpoints", count, 0, scene.snapshots) for count in checkpoints]
     if not counts or counts != sorted(counts):
         raise UsageError("checkpoints must be a rising list of snapshot counts, such as [25, 250, 1000]")
