@@ -13,7 +13,7 @@ from ..errors import FormatError, warn
 from .cells import is_counter, is_quantity
 from .npy_header import MAGIC, read_header
 from .table import Table
-from .text import PathLike, quote
+from .text import PathLike, open_text, quote
 
 
 def load_small_array(
@@ -28,7 +28,8 @@ def load_small_array(
     if _is_npy(path):
         values = _from_npy(os.fspath(path), most)
     else:
-        with Table(path) as table:
+        with open_text(path) as file:
+            table = Table(os.fspath(path), file)
             values, header, titles = table.read(most), table.header, table.titles
         for title in titles:
             if re.fullmatch(r"[^\W\d][\w ()]*[:=]\s*[-+.]?\d[\w.,+ -]*", title.rstrip(",;")[:200]):

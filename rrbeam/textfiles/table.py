@@ -2,10 +2,9 @@
 
 import collections
 import itertools
-import os
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any, Self
+from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +22,7 @@ from .cells import (
     split,
 )
 from .numbers import may_be_thousands, parse_number
-from .text import LOOKALIKES, PathLike, open_text, quote
+from .text import LOOKALIKES, quote
 
 MAX_LINE = 1 << 23
 #: The different texts that are told apart in one column.
@@ -41,26 +40,16 @@ class Table:
     """Finds the separator, the titles and the header, then yields rows of numbers.
 
     `header` names the columns of numbers (or is None), and `titles` holds the lines above them.
-    Columns of text are left out. `samples` is the open file of a recording: then "1,2" is two columns
+    Columns of text are left out. `samples` says that it is a recording: then "1,2" is two columns
     rather than a question, a last line that is cut off gives a warning rather than an error, and each
     row ends with a number for each of its cells of text, which is that text's place in `words`.
     """
 
-    def __init__(self, path: PathLike, *, samples: Any = None) -> None:
-        self.name = os.fspath(path)
-        self._samples = samples is not None
-        self._file = open_text(path, samples)
-        try:
-            self._read_head()
-        except BaseException:
-            self._file.close()
-            raise
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._file.close()
+    def __init__(self, name: str, file: TextIO, *, samples: bool = False) -> None:
+        self.name = name
+        self._file = file
+        self._samples = samples
+        self._read_head()
 
     def rows(self) -> Iterator[list[float | complex]]:
         for number, line in self._body:
@@ -186,10 +175,8 @@ class Table:
             line = head[index][1]
             comment = is_comment(line)
             cells = split(re.sub(r"^(#|%|//) *", "", line) if comment else line, self._separator)
-            counted = not index and cells == [
-                "",
-                *map(str, range(self._cells - 1)),
-            ]  # pandas, with its index.
+            # pandas, with its index.
+            counted = not index and cells == ["", *map(str, range(self._cells - 1))]
             # Beside a name, only the cells where the other rows have numbers count.
             own = [cells[k] for k in self._columns] if len(cells) == self._cells else cells
             if not comment and not counted and (is_damaged_row(cells) or is_damaged_row(own)):
@@ -219,10 +206,8 @@ class Table:
 
     def _check_text_columns(self, line: Line, shapes: Iterable[tuple[bool, ...]]) -> None:
         """Names and dates may stand beside the numbers; a unit, or what only nearly is a number, may not."""
-        columns, sometimes = (
-            set(self._columns),
-            {k for shape in shapes for k, each in enumerate(shape) if each},
-        )
+        columns = set(self._columns)
+        sometimes = {k for shape in shapes for k, each in enumerate(shape) if each}
         for column, cell in enumerate(split(line[1], self._separator)):
             if column not in columns and (
                 is_near_number(cell)
@@ -233,12 +218,8 @@ class Table:
 
     def _check_decimal_marks(self, lines: list[Line]) -> None:
         cells = [(number, cell) for number, line in lines for cell in split(line[:2000], self._separator)]
-        marked = {
-            mark: [
-                (number, cell) for number, cell in cells if mark in cell and parse_number(cell) is not None
-            ]
-            for mark in ",."
-        }
+        numbers = [(number, cell) for number, cell in cells if parse_number(cell) is not None]
+        marked = {mark: [(number, cell) for number, cell in numbers if mark in cell] for mark in ",."}
         for mark in ",." if marked[","] else "":
             if marked[mark] and all(may_be_thousands(cell) for _, cell in marked[mark]):
                 number, cell = marked[mark][0]
@@ -280,10 +261,8 @@ class Table:
         return value
 
     def _not_a_number(self, number: int, cell: str) -> FormatError:
-        return self._error(
-            number,
-            f"{quote(cell)} is not a plain number such as 0.5 or 1+2j; units go in the header",
-        )
+        cause = f"{quote(cell)} is not a plain number such as 0.5 or 1+2j; units go in the header"
+        return self._error(number, cause)
 
     def _error(self, number: int, cause: str) -> FormatError:
         return FormatError(f"{self.name}, line {number}: {cause}")

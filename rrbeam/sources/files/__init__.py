@@ -3,7 +3,6 @@
 import contextlib
 import difflib
 import errno
-import importlib
 import os
 import sys
 from pathlib import Path
@@ -17,6 +16,7 @@ from ...errors import UsageError, warn
 from ..base import Source
 from ..synthetic import SceneSource
 from .detect import detect
+from .formats import FORMATS
 from .iq import ORDERS, by_number
 from .joining import join_channels, join_in_time
 from .recording import FileSource, Recording
@@ -27,26 +27,7 @@ __all__ = ["open_file"]
 LAYOUTS = ("time-first", "channels-first")
 
 _STANDARD_INPUT = "standard input"
-_ARRAY_OPTIONS = ("channels", "layout", "iq")
-#: Each format's module, with what messages call it and the options that it takes.
-_FORMATS = {
-    "raw": ("raw samples", ("datatype", "channels")),
-    "sigmf": ("SigMF", ("datatype",)),
-    "sigmf_collection": ("a SigMF collection", ()),
-    "sigmf_archive": ("a SigMF archive", ("variable",)),
-    "npy": ("a .npy file", _ARRAY_OPTIONS),
-    "npz": ("a .npz file", ("variable", *_ARRAY_OPTIONS)),
-    "matlab": ("a MATLAB file", ("variable", *_ARRAY_OPTIONS)),
-    "hdf5": ("a MATLAB v7.3 or HDF5 file", ("variable", *_ARRAY_OPTIONS)),
-    "kraken": ("a KrakenSDR file", ()),
-    "wav": ("a WAV file", ()),
-    "csv": ("a text table", _ARRAY_OPTIONS),
-    "memory": ("an array", _ARRAY_OPTIONS),
-    "scene": ("a scene file", ()),
-}
 _OPTIONS = ("datatype", "channels", "layout", "variable", "iq")
-#: The formats that are read from a pipe as they come. The others are stored first.
-_STREAMED = ("raw", "kraken", "wav")
 
 
 def open_file(
@@ -94,14 +75,6 @@ def _check_options(options: dict[str, Any]) -> dict[str, Any]:
     return given
 
 
-def _applicable(name: str, kind: str, options: dict[str, Any]) -> dict[str, Any]:
-    called, allowed = _FORMATS[kind]
-    for key in options:
-        if key not in allowed and not (key == "channels" and kind != "scene"):
-            raise UsageError(f"{name} is {called}, to which --{key} ({key}=) does not apply: leave it out")
-    return {key: value for key, value in options.items() if key in allowed}
-
-
 def _open(path: Any, files: contextlib.ExitStack) -> Window | Pipe:
     name = os.fsdecode(path)
     if name == "-":
@@ -125,11 +98,11 @@ def _open(path: Any, files: contextlib.ExitStack) -> Window | Pipe:
 
 
 def _read(file: Window | Pipe, kind: str, files: contextlib.ExitStack, options: dict[str, Any]) -> Recording:
-    keywords = _applicable(file.name, kind, options)
-    if isinstance(file, Pipe) and kind not in _STREAMED:
-        file = Spool(file.name, files).copy(file, file.name)
-    recording = importlib.import_module(f".{kind}", __name__).read(file, files, **keywords)
-    return _finished(recording, [file.name], options)
+    form = FORMATS[kind]
+    keywords = form.applicable(file.name, options)
+    if isinstance(file, Pipe) and not form.streamed:
+        file = Spool(file.name, files).copy(file)
+    return _finished(form.read(file, files, **keywords), [file.name], options)
 
 
 def _finished(recording: Recording, names: list[str], options: dict[str, Any]) -> Recording:
@@ -153,7 +126,7 @@ def _read_several(paths: Any, files: contextlib.ExitStack, options: dict[str, An
     if set(kinds) == {"kraken"}:
         from .kraken import read_series
 
-        _applicable(name, "kraken", options)
+        FORMATS["kraken"].applicable(name, options)
         return _finished(read_series(name, inputs), names, options)
     if "scene" in kinds:
         raise UsageError(f"{names[kinds.index('scene')]} is a scene file: open it alone")
@@ -171,7 +144,7 @@ def _read_several(paths: Any, files: contextlib.ExitStack, options: dict[str, An
 
 
 def _read_array(source: Any, options: dict[str, Any]) -> Recording:
-    from .arrays import InMemory, read_array
+    from .stored import InMemory
 
     if isinstance(source, list | tuple) and source and all(isinstance(row, np.ndarray) for row in source):
         if len({row.shape for row in source}) > 1:
@@ -183,7 +156,8 @@ def _read_array(source: Any, options: dict[str, Any]) -> Recording:
             "the source must be a file name, a list of file names, an array, a Scene, a Source or a "
             f"board's URI, not {type(source).__name__}"
         )
-    return read_array("the array", InMemory(source), "array", **_applicable("the source", "memory", options))
+    form = FORMATS["memory"]
+    return form.read("the array", InMemory(source), "array", **form.applicable("the source", options))
 
 
 def _open_scene(
@@ -191,7 +165,7 @@ def _open_scene(
 ) -> Source:
     from ...textfiles.scene_file import load_scene_file
 
-    _applicable(name, "scene", options)
+    FORMATS["scene"].applicable(name, options)
     scene, carrier, paths = load_scene_file(name, frequency)
     opened = SceneSource(scene, name)
     opened.sample_rate = sample_rate or opened.sample_rate

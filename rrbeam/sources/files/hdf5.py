@@ -3,19 +3,19 @@
 import contextlib
 import math
 import os
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import FormatError, RrbeamError, import_extra
+from ...errors import FormatError, import_extra
 from ...textfiles.text import quote
-from .arrays import Stored, read_array
+from .arrays import read_array
 from .recording import MAX_EVENTS, Recording, losses
+from .stored import Stored
 from .tuning import is_tuning
 from .variables import read_variables
-from .window import GIB, Window, check_claim
+from .window import GIB, Window, check_claim, reading
 
 #: Holds a row of chunks, so that each is unpacked once.
 CACHE_BYTES = 32 << 20
@@ -44,7 +44,7 @@ def read(file: Window, files: contextlib.ExitStack, **options: Any) -> Recording
         if not {"MATLAB_empty", "MATLAB_int_decode", "MATLAB_object_decode"} & {*item.attrs}:
             variables[path] = _Dataset(file, item, reverse)
 
-    with _reading(name):
+    with reading(name):
         # The library reads faster by name, but what came from a pipe has none.
         place = name if isinstance(file.file.name, str) else file.file
         root = files.enter_context(h5py.File(place, "r", rdcc_nbytes=CACHE_BYTES))
@@ -77,16 +77,6 @@ def _text(attribute: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-@contextlib.contextmanager
-def _reading(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (RrbeamError, MemoryError):
-        raise
-    except Exception as error:  # h5py raises nearly every kind.
-        raise FormatError(f"{name} is damaged or cut off ({quote(str(error))}): copy it again") from None
-
-
 class _Dataset(Stored):
     """MATLAB stores its axes in reverse."""
 
@@ -98,7 +88,7 @@ class _Dataset(Stored):
 
     def whole(self, time: int) -> int:
         check_claim(self._name, math.prod(self.shape) * self.dtype.itemsize, self._size, MAX_RATIO)
-        with _reading(self._name):
+        with reading(self._name):
             if math.prod(self._dataset.chunks or ()) * self.dtype.itemsize > GIB:
                 raise FormatError(f"{self._name} has chunks of over 1 GiB: save it with smaller ones")
         return self.shape[time]
@@ -107,5 +97,5 @@ class _Dataset(Stored):
         index = tuple(
             slice(start, start + count) if k == axis else slice(None) for k in range(len(self.shape))
         )
-        with _reading(self._name):
+        with reading(self._name):
             return self._dataset[index[::-1]].T if self._reverse else np.asarray(self._dataset[index])

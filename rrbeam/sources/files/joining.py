@@ -3,6 +3,7 @@
 import bisect
 import dataclasses
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ from ..events import LOSSES, Event
 from .recording import Recording, losses, own_points
 from .samples import Samples, SideBySide, Spliced
 
-#: A stretch with nothing missing: its start and its stop in the receiver's count, and its start in the file.
-Run = tuple[int, int, int]
+#: A stretch with nothing missing: its start and its stop in the receiver's count, and where it lies.
+Run = tuple[int, int, Samples, int]
 
 
 def join_channels(name: str, parts: list[Recording], form: str) -> Recording:
@@ -65,38 +66,17 @@ def _aligned(name: str, parts: list[Recording]) -> list[Recording]:
         return parts
     runs = [_runs(part) for part in parts]
     edges = sorted({edge for own in runs for run in own for edge in run[:2]})
-    shared = [
-        (start, stop, places)
-        for start, stop in itertools.pairwise(edges)
-        if None not in (places := [_place(own, start) for own in runs])
-    ]
+    stretches = ([_within(own, *stretch) for own in runs] for stretch in itertools.pairwise(edges))
+    shared = [found for stretch in stretches if len(found := list(filter(None, stretch))) == len(parts)]
     if not shared:
         raise FormatError(
             f"{name}: by core:global_index the channels have no sample in common, so they are not one "
             "capture; if they are, correct that key"
         )
-    lengths = [stop - start for start, stop, _ in shared]
-    warn(f"{name}: the channels are aligned by their sample counts, which leaves {sum(lengths):,} snapshots")
-    starts = [0, *itertools.accumulate(lengths)]
-    indices = {at: run[0] for at, run in zip(starts, shared, strict=False)}
-    cut = []
-    for k, part in enumerate(parts):
-        own: list[int] = [places[k] or 0 for *_, places in shared]
-
-        def moved(place: int, own: list[int] = own) -> int:
-            piece = max(bisect.bisect_right(own, place) - 1, 0)
-            return starts[piece] + min(max(place - own[piece], 0), lengths[piece])
-
-        spans = [
-            Event(event.kind, moved(event.start), count, event.note)
-            for event in part.events
-            if (count := moved(event.start + event.count) - moved(event.start)) and event.kind not in LOSSES
-        ]
-        samples = Spliced([(part.samples, *piece) for piece in zip(own, lengths, strict=True)])
-        cut.append(
-            dataclasses.replace(part, samples=samples, events=losses(indices) + spans, indices=indices)
-        )
-    return cut
+    parts = [_from_runs(part, own) for part, own in zip(parts, zip(*shared, strict=True), strict=True)]
+    length = parts[0].samples.length
+    warn(f"{name}: the channels are aligned by their sample counts, which leaves {length:,} snapshots")
+    return parts
 
 
 def join_in_time(name: str, parts: list[Recording]) -> Recording:
@@ -107,31 +87,41 @@ def join_in_time(name: str, parts: list[Recording]) -> Recording:
     parts = [join_channels(name, own, "one file a channel") if own[1:] else own[0] for own in starts.values()]
     if len({(part.samples.channels, part.samples.dtype, part.sample_rate) for part in parts}) > 1:
         raise FormatError(f"{name}: the files differ in channels or rate; list every file of each channel")
-    runs = sorted(((run, part.samples) for part in parts for run in _runs(part)), key=lambda pair: pair[0])
-    pieces: list[tuple[Samples, int, int]] = [(own, at, stop - start) for (start, stop, at), own in runs]
-    places = itertools.accumulate((length for *_, length in pieces), initial=0)
-    gaps = losses({at: run[0] for at, (run, _) in zip(places, runs, strict=False)})
-    if not pieces or any(gap.count < 0 for gap in gaps):
+    runs = sorted((run for part in parts for run in _runs(part)), key=lambda run: run[0])
+    if not runs or any(before[1] > after[0] for before, after in itertools.pairwise(runs)):
         raise FormatError(f"{name}: the files overlap in time, or are empty; list those of one recording")
-    return dataclasses.replace(
-        parts[0],
-        name=name,
-        samples=Spliced(pieces),
-        form=f"{parts[0].form}, in time order",
-        events=gaps,
-        paths=[path for part in parts for path in part.paths],
-    )
+    paths = [path for part in parts for path in part.paths]
+    form = f"{parts[0].form}, in time order"
+    return dataclasses.replace(_from_runs(parts[0], runs), name=name, form=form, paths=paths)
 
 
 def _runs(part: Recording) -> list[Run]:
     length = part.samples.length or 0
     places = itertools.pairwise([*(place for place in part.indices if place < length), length])
-    return [(part.indices[at], part.indices[at] + stop - at, at) for at, stop in places]
+    return [(part.indices[at], part.indices[at] + stop - at, part.samples, at) for at, stop in places]
 
 
-def _place(runs: list[Run], count: int) -> int | None:
-    """Where in the file the sample with that count is."""
-    start, stop, at = (
-        runs[bisect.bisect_right(runs, count, key=lambda run: run[0]) - 1] if runs else (0, 0, 0)
-    )
-    return at + count - start if start <= count < stop else None
+def _within(runs: list[Run], start: int, stop: int) -> Run | None:
+    """That stretch of the receiver's count, if one of the runs has it."""
+    if after := bisect.bisect_right(runs, start, key=lambda run: run[0]):
+        first, last, samples, at = runs[after - 1]
+        if stop <= last:
+            return start, stop, samples, at + start - first
+    return None
+
+
+def _from_runs(part: Recording, runs: Sequence[Run]) -> Recording:
+    """`part` with these samples in place of its own. Its events move with them."""
+    samples = Spliced([(own, at, stop - start) for start, stop, own, at in runs])
+    indices = {at: run[0] for at, run in zip(samples.starts, runs, strict=False)}
+
+    def moved(place: int) -> int:
+        piece = max(bisect.bisect_right(runs, place, key=lambda run: run[3]) - 1, 0)
+        return min(samples.starts[piece] + max(place - runs[piece][3], 0), samples.starts[piece + 1])
+
+    spans = [
+        Event(event.kind, moved(event.start), count, event.note)
+        for event in part.events
+        if event.kind not in LOSSES and (count := moved(event.start + event.count) - moved(event.start))
+    ]
+    return dataclasses.replace(part, samples=samples, events=losses(indices) + spans, indices=indices)

@@ -1,26 +1,42 @@
-"""NumPy's .npy."""
+"""NumPy's .npy, and .npz, which is a zip file of them."""
 
 import contextlib
 import io
 from typing import Any
 
 from ...errors import warn
-from ...textfiles.npy_header import MAX_HEADER, read_header
-from .arrays import InFile, read_array
+from ...textfiles.npy_header import MAX_HEADER, PickledError, read_header
+from .arrays import read_array
 from .recording import Recording
+from .stored import InFile
+from .variables import read_variables
 from .window import Window
 
 
 def read(file: Window, files: contextlib.ExitStack, **options: Any) -> Recording:
-    return read_array(file.name, locate(file), "NumPy", **options)
+    return read_array(file.name, _locate(file), "NumPy", **options)
 
 
-def locate(window: Window) -> InFile:
-    """The array in a window that starts with a .npy header."""
-    head = io.BytesIO(window.bytes(0, MAX_HEADER + 12))
-    shape, fortran, dtype = read_header(head, window.name)
-    data = window.part(head.tell())
+def read_zipped(file: Window, files: contextlib.ExitStack, **options: Any) -> Recording:
+    from .archives import members
+
+    variables, pickled = {}, None
+    for path, member in members(file, files, zipped=True).items():
+        try:
+            if path.endswith(".npy"):
+                variables[path.removesuffix(".npy")] = _locate(member)
+        except PickledError as error:
+            pickled = error
+    if pickled and not any(stored.axes for stored in variables.values()):
+        raise pickled
+    return read_variables(file.name, variables, "NumPy", **options)
+
+
+def _locate(file: Window) -> InFile:
+    head = io.BytesIO(file.bytes(0, MAX_HEADER + 12))
+    shape, fortran, dtype = read_header(head, file.name)
+    data = file.part(head.tell())
     stored = InFile(data, shape or (1,), dtype, fortran)
     if data.size > stored.size:
-        warn(f"{window.name} has {data.size - stored.size:,} bytes after its array, which are left out")
+        warn(f"{file.name} has {data.size - stored.size:,} bytes after its array, which are left out")
     return stored

@@ -10,30 +10,18 @@ from ..._checks import Complex
 from ...errors import FormatError, UsageError
 from .encoding import REAL_VALUED, Encoding, parse_datatype
 from .recording import Recording
-from .samples import Interleaved, Piped, Samples, warn_cut_off
+from .samples import Interleaved, warn_cut_off
 from .window import Pipe, Window
 
-#: Endings that state the datatype.
-_SUFFIXES = {
-    suffix: datatype
-    for datatype, suffixes in {
-        "cf32_le": (".cf32", ".fc32", ".c64", ".cfile"),
-        "cf64_le": (".cf64", ".fc64"),
-        "ci16_le": (".ci16", ".cs16", ".sc16"),
-        "ci8": (".ci8", ".cs8", ".sc8"),
-        "cu8": (".cu8",),
-    }.items()
-    for suffix in suffixes
+#: Other names of datatypes. Those with a dot are endings of file names too.
+_NAMES = {
+    "cf32_le": (".cf32", ".fc32", ".c64", ".cfile", "complex64"),
+    "cf64_le": (".cf64", ".fc64", "complex128"),
+    "ci16_le": (".ci16", ".cs16", ".sc16", "int16"),
+    "ci8": (".ci8", ".cs8", ".sc8", "int8"),
+    "cu8": (".cu8", "uint8"),
 }
-#: What NumPy and UHD call the same things.
-_ALIASES = {
-    "complex64": "cf32_le",
-    "complex128": "cf64_le",
-    "int16": "ci16_le",
-    "int8": "ci8",
-    "uint8": "cu8",
-}
-_ALIASES |= {suffix[1:]: datatype for suffix, datatype in _SUFFIXES.items()}
+_DATATYPES = {other: datatype for datatype, others in _NAMES.items() for other in others}
 _HEAD_BYTES = 1 << 16
 
 
@@ -41,16 +29,13 @@ def read(
     file: Window | Pipe, files: contextlib.ExitStack, datatype: Any = None, channels: int = 1
 ) -> Recording:
     name = file.name
-    stated = datatype or _SUFFIXES.get(os.path.splitext(name)[1].lower())
+    stated = datatype or _DATATYPES.get(os.path.splitext(name)[1].lower())
     datatype, encoding = parse_option(stated or "cf32_le")
-    samples: Samples
-    if isinstance(file, Pipe):
-        samples = (Piped if stated else _Guessed)(file, encoding, channels)
-    else:
+    samples = (Interleaved if stated or isinstance(file, Window) else _Guessed)(file, encoding, channels)
+    if isinstance(file, Window):
         if not stated:
             _check_floats(name, file.bytes(0, _HEAD_BYTES) + file.bytes(file.size // 16 * 8, _HEAD_BYTES))
-        samples = Interleaved(file, encoding, channels)
-        if file.size % (2 * channels * encoding.part.itemsize):
+        if file.size % samples.stride:
             warn_cut_off(name, samples.length or 0)
     form = f"raw {datatype}" if stated else f"raw, taken as {datatype}"
     settings = {"datatype": datatype}
@@ -60,7 +45,7 @@ def read(
 def parse_option(stated: Any) -> tuple[str, Encoding]:
     """The SigMF name and the encoding of a datatype that the user gave."""
     datatype = str(getattr(stated, "__name__", stated)).lower()
-    datatype = _ALIASES.get(datatype, datatype)
+    datatype = _DATATYPES.get(datatype) or _DATATYPES.get(f".{datatype}", datatype)
     if not (parsed := parse_datatype(datatype)):
         raise UsageError(f"datatype must be a SigMF datatype such as cf32_le, ci16_le or cu8, not {stated!r}")
     if not parsed[0]:
@@ -84,8 +69,10 @@ def _check_floats(name: str, head: bytes) -> None:
         )
 
 
-class _Guessed(Piped):
+class _Guessed(Interleaved):
+    """A pipe is checked when it is first read, since it may be slow."""
+
     def read(self, start: int, out: Complex) -> int:
         if not start:
-            _check_floats(self._pipe.name, self._pipe.bytes(0, min(out.nbytes, _HEAD_BYTES)))
+            _check_floats(self.file.name, self.file.bytes(0, min(out.nbytes, _HEAD_BYTES)))
         return super().read(start, out)

@@ -47,42 +47,23 @@ class Scratch:
 
 
 class Interleaved(Samples):
-    """Time, then channel, then I and Q."""
+    """Time, then channel, then I and Q, from the byte `first` of a file or a pipe."""
 
-    def __init__(
-        self, window: Window, encoding: Encoding, channels: int, scratch: Scratch | None = None
-    ) -> None:
-        self._stride = 2 * channels * encoding.part.itemsize
-        super().__init__(channels, window.size // self._stride, encoding.dtype)
-        self._window = window
-        self._encoding = encoding
-        self._scratch = scratch or Scratch()
+    def __init__(self, file: Window | Pipe, encoding: Encoding, channels: int, first: int = 0) -> None:
+        self.stride = 2 * channels * encoding.part.itemsize
+        length = (file.size - first) // self.stride if isinstance(file, Window) else None
+        super().__init__(channels, length, encoding.dtype)
+        self.file, self._encoding, self._first = file, encoding, first
+        self.scratch = Scratch()
 
     def read(self, start: int, out: Complex) -> int:
-        if self._encoding.part == out.real.dtype:
-            self._window.read_into(start * self._stride, out)
-        else:
-            stored = self._scratch.get(2 * out.size, self._encoding.part)
-            self._window.read_into(start * self._stride, stored)
-            self._encoding.decode_pairs(stored, out)
-        return len(out)
-
-
-class Piped(Samples):
-    """The same from a pipe, from its byte `first` on."""
-
-    def __init__(self, pipe: Pipe, encoding: Encoding, channels: int, first: int = 0) -> None:
-        super().__init__(channels, None, encoding.dtype)
-        self._pipe, self._encoding, self._first = pipe, encoding, first
-        self._stride = 2 * channels * encoding.part.itemsize
-        self._scratch = Scratch()
-
-    def read(self, start: int, out: Complex) -> int:
-        stored = self._scratch.get(2 * out.size, self._encoding.part)
-        whole, rest = divmod(self._pipe.read_into(self._first + start * self._stride, stored), self._stride)
+        direct = self._encoding.part == out.real.dtype
+        stored = out if direct else self.scratch.get(2 * out.size, self._encoding.part)
+        whole, rest = divmod(self.file.read_into(self._first + start * self.stride, stored), self.stride)
         if rest:
-            warn_cut_off(self._pipe.name, start + whole)
-        self._encoding.decode_pairs(stored[: 2 * whole * self.channels], out[:whole])
+            warn_cut_off(self.file.name, start + whole)
+        if not direct:
+            self._encoding.decode_pairs(stored[: 2 * whole * self.channels], out[:whole])
         return whole
 
 
@@ -119,16 +100,16 @@ class Spliced(Samples):
     """Stretches of other samples, one after another. Each is given with its start and its length."""
 
     def __init__(self, pieces: Sequence[tuple[Samples, int, int]]) -> None:
-        self._starts = [0, *itertools.accumulate(length for *_, length in pieces)]
+        self.starts = [0, *itertools.accumulate(length for *_, length in pieces)]
         first = pieces[0][0]
-        super().__init__(first.channels, self._starts[-1], first.dtype)
+        super().__init__(first.channels, self.starts[-1], first.dtype)
         self.least, self._pieces = first.least, pieces
 
     def read(self, start: int, out: Complex) -> int:
         done = 0
         while done < len(out):
-            piece = bisect.bisect_right(self._starts, start + done) - 1
-            (samples, offset, length), within = self._pieces[piece], start + done - self._starts[piece]
+            piece = bisect.bisect_right(self.starts, start + done) - 1
+            (samples, offset, length), within = self._pieces[piece], start + done - self.starts[piece]
             done += samples.read(offset + within, out[done : done + length - within])
         return done
 

@@ -1,219 +1,122 @@
-"""One SigMF recording, with the spatial extension and rrbeam's own."""
+"""SigMF on disk or in an archive: a recording, or a collection of them that is one array."""
 
 import contextlib
 import dataclasses
+import hashlib
 import io
 import os
+import posixpath
+import re
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
-import numpy as np
-
-from ..._checks import MAX_ELEMENTS, Complex
+from ..._checks import MAX_ELEMENTS
 from ...errors import FormatError, UsageError, warn
 from ...textfiles.text import quote
-from ..events import LOSSES, SPANS, Event
+from .archives import check_member, members
 from .detect import described_by
-from .encoding import REAL_VALUED, Encoding, parse_datatype
+from .encoding import parse_datatype
+from .joining import join_channels
 from .raw import parse_option
-from .recording import MAX_EVENTS, Recording, losses
-from .samples import Interleaved, Samples, Scratch, Spliced, warn_cut_off
+from .recording import Recording
 from .sigmf_metadata import MAX_BYTES, Fields
+from .sigmf_recording import COLLECTION, DATA, GEOMETRY, META, Folder, beside, read_recording
 from .window import Window
-
-META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
-GEOMETRY = "spatial:element_geometry"
-#: The major version of the rrbeam extension that is read here.
-EXTENSION_MAJOR = "1"
-
-
-class Folder(Protocol):
-    """Where a recording's files are: on disk, or in an archive."""
-
-    paths: list[Path]
-
-    def open(self, name: str) -> Window: ...
-
-
-class Disk:
-    def __init__(self, files: contextlib.ExitStack) -> None:
-        self._files = files
-        self.paths: list[Path] = []
-
-    def open(self, name: str) -> Window:
-        if not os.path.exists(name):
-            raw = ", or give --datatype and --channels (datatype=, channels=)" if name.endswith(META) else ""
-            raise FormatError(f"{quote(name, 300)} is missing: put the recording's files together{raw}")
-        if Path(name) not in self.paths:
-            self.paths.append(Path(name))
-        if not name.endswith((META, COLLECTION)):
-            return Window.open(name, self._files)
-        # Metadata is read at once, which leaves a large collection one open file a channel.
-        with contextlib.ExitStack() as files:
-            text = Window.open(name, files).bytes(0, MAX_BYTES + 1)
-        return Window(name, io.BytesIO(text), 0, len(text))
 
 
 def read(file: Window, files: contextlib.ExitStack, datatype: Any = None) -> Recording:
-    """`file` is the metadata or the samples. A `datatype` may only repeat what the metadata says."""
+    """`file` is metadata or samples. A `datatype` may only repeat what a recording's metadata says."""
     file.file.close()
+    paths: list[Path] = []
+
+    def on_disk(name: str) -> Window:
+        if not os.path.exists(name):
+            raw = ", or give --datatype and --channels (datatype=, channels=)" if name.endswith(META) else ""
+            raise FormatError(f"{quote(name, 300)} is missing: put the recording's files together{raw}")
+        paths.append(Path(name))
+        if not name.endswith((META, COLLECTION)):
+            return Window.open(name, files)
+        # Metadata is read at once, which leaves a large collection one open file a channel.
+        with contextlib.ExitStack() as briefly:
+            text = Window.open(name, briefly).bytes(0, MAX_BYTES + 1)
+        return Window(name, io.BytesIO(text), 0, len(text))
+
     name = meta = file.name
-    if not name.lower().endswith(META):
+    if not name.lower().endswith((META, COLLECTION)):
         meta = name[: -len(DATA)] + META if name.lower().endswith(DATA) else str(described_by(name))
-    disk = Disk(files)
-    recording = read_recording(disk, meta)
-    if datatype and parse_option(datatype)[1] != parse_option(stated := recording.form.split()[1])[1]:
+    recording = _read_metadata(on_disk, meta)
+    stated = recording.form.removeprefix("SigMF ").replace("collection", "a collection")
+    if datatype and parse_option(datatype)[1:] != (parse_datatype(stated) or ())[1:]:
         raise UsageError(f"{meta} says that the samples are {stated}: leave --datatype (datatype=) out")
-    return dataclasses.replace(recording, name=name, paths=disk.paths)
+    return dataclasses.replace(recording, name=name, paths=paths)
 
 
-def read_recording(folder: Folder, meta: str) -> Recording:
-    top = Fields.load(folder.open(meta))
-    fields, captures = top.child("global"), top.children("captures")
-    datatype = fields.values.get("core:datatype")
-    if not (parsed := parse_datatype(datatype)):
-        raise fields.wrong("core:datatype", "a datatype such as cf32_le or ci16_le")
-    if not parsed[0]:
-        raise FormatError(f"{top.name} is real-valued ({quote(datatype)}): {REAL_VALUED}")
-    channels = fields.count("core:num_channels", 1, 1, MAX_ELEMENTS)
-    starts = _capture_starts(fields, captures)
-    dataset, indices = _dataset_name(meta, fields), _indices(fields, captures, starts)
-    try:
-        data = folder.open(dataset)
-    except FormatError:
-        if fields.values.get("core:metadata_only"):
-            raise FormatError(f"{top.name} is metadata only: get the recording with its samples") from None
-        raise
-    recording = Recording(
-        top.name,
-        _samples(data, fields, captures, starts, parsed[1], channels),
-        f"SigMF {str(datatype).strip()}",
-        sample_rate=fields.hertz("core:sample_rate"),
-        frequency=next(filter(None, (each.hertz("core:frequency") for each in [*captures, fields])), None),
-        full_scale=parsed[1].full_scale,
-        indices=indices,
-        events=losses(indices),
-    )
-    if "spatial:channel_index" in fields.values:
-        recording.index = fields.count("spatial:channel_index", high=MAX_ELEMENTS - 1)
-    placed = next((each for each in [*captures, fields] if GEOMETRY in each.values), fields)
-    recording.metres = placed.points(GEOMETRY)
-    if len({capture.hertz("core:frequency") for capture in captures} - {None}) > 1:
-        warn(f"{top.name} changes frequency on the way: the first is used for all of it")
-    _read_extensions(recording, top, fields)
-    recording.events += _bursts(captures, starts, recording.samples.length or 0)
-    return recording
+def read_archive(file: Window, files: contextlib.ExitStack, variable: Any = None) -> Recording:
+    """`variable` names one recording, where there are several that do not make up one array."""
+    name, inside = file.name, members(file, files, zipped=file.bytes(0, 4) == b"PK\3\4")
+
+    def in_archive(path: str) -> Window:
+        # A collection lies at the top, and each of its recordings may have a folder.
+        twins = [each for each in inside if posixpath.basename(each) == posixpath.basename(path)]
+        if (key := twins[0] if len(twins) == 1 else posixpath.normpath(path)) not in inside:
+            raise FormatError(f"{name} lacks {quote(path)}: it is cut off or incomplete")
+        return inside[key]
+
+    collections, metas = _named(inside, COLLECTION), _named(inside, META)
+    choices = metas | collections
+    if variable is not None and (not isinstance(variable, str) or variable not in choices):
+        raise UsageError(f"{name} has no recording {quote(variable)}: it has {quote([*choices], 300)}")
+    if not choices:
+        raise FormatError(f"{name} holds no {META} file: it is cut off, or not SigMF and to be unpacked")
+    chosen = (collections or metas).values() if variable is None else [choices[variable]]
+    parts = [_read_metadata(in_archive, each) for each in chosen]
+    if len(parts) > 1 and len({part.index for part in parts} - {None}) < len(parts):
+        raise FormatError(
+            f"{name} holds several recordings, {quote([*choices], 300)}: "
+            "choose with --variable NAME (variable=)"
+        )
+    recording = join_channels(name, parts, "one recording a channel") if parts[1:] else parts[0]
+    return dataclasses.replace(recording, name=name, form=f"{recording.form}, in an archive")
 
 
-def _dataset_name(meta: str, fields: Fields) -> str:
-    dataset = fields.values.get("core:dataset")
-    if dataset is None:
-        return meta[: -len(META)] + DATA
-    if not isinstance(dataset, str) or not dataset.isprintable() or {"/", "\\", ":"} & set(dataset):
-        raise fields.wrong("core:dataset", "the name of a file beside it, with no folder")
-    return meta[: len(meta) - len(os.path.basename(meta))] + dataset
+def _named(inside: dict[str, Window], suffix: str) -> dict[str, str]:
+    """The members of one kind by their base names, or by their paths where those clash."""
+    # macOS adds a "._" twin of every file.
+    found = [key for key in inside if key.endswith(suffix) and "/._" not in f"/{key}"]
+    short = {posixpath.basename(key).removesuffix(suffix): key for key in found}
+    return short if len(short) == len(found) else {key.removesuffix(suffix): key for key in found}
 
 
-def _capture_starts(fields: Fields, captures: list[Fields]) -> list[int]:
-    starts = [capture.count("core:sample_start") for capture in captures]
-    if starts != sorted(starts):
-        raise FormatError(f"{fields.name}: the captures are not in order of core:sample_start; sort them")
-    # Writers differ on whether the indices count from core:offset. The first one shows which.
-    offset = fields.count("core:offset")
-    return [start - offset for start in starts] if starts and starts[0] >= offset else starts
+def _read_metadata(folder: Folder, name: str) -> Recording:
+    return (_read_collection if name.lower().endswith(COLLECTION) else read_recording)(folder, name)
 
 
-def _samples(
-    data: Window, fields: Fields, captures: list[Fields], starts: list[int], encoding: Encoding, channels: int
-) -> Samples:
-    stride = 2 * channels * encoding.part.itemsize
-    trailing = fields.count("core:trailing_bytes", high=data.size)
-    data = data.part(0, data.size - trailing)
-    #: A segment's first snapshot, the header bytes before it, and its phase in degrees.
-    segments = [(0, 0, 0.0)]
-    for capture, start in zip(captures, starts, strict=True):
-        headers = segments[-1][1] + capture.count("core:header_bytes", high=data.size)
-        phase = capture.number("spatial:phase_offset") or 0.0
-        if (headers, phase) != segments[-1][1:]:
-            segments.append((start, headers, phase))
-    stops = [start for start, _, _ in segments[1:]]
-    windows = [
-        data.part(start * stride + headers, None if stop is None else (stop - start) * stride)
-        for (start, headers, _), stop in zip(segments, [*stops, None], strict=True)
-    ]
-    scratch, pieces = Scratch(), []
-    for window, (*_, phase) in zip(windows, segments, strict=True):
-        pieces.append(piece := _Segment(window, encoding, channels, scratch))
-        piece.turn = encoding.dtype.type(np.exp(-1j * np.radians(phase)))
-    samples = Spliced([(piece, 0, piece.length or 0) for piece in pieces])
-    length = samples.length or 0
-    if any(window.size % stride for window in windows) or (starts and starts[-1] > length):
-        warn_cut_off(data.name, length)
-    return samples
+def _read_collection(folder: Folder, name: str) -> Recording:
+    fields = Fields.load(folder(name)).child("collection")
+    streams = fields.items("core:streams")
+    if not 0 < len(streams) <= MAX_ELEMENTS:
+        raise fields.wrong("core:streams", f"a list of 1 to {MAX_ELEMENTS:,} recordings")
+    geometry = fields.points(GEOMETRY)
+    parts = []
+    for stream in streams:
+        if isinstance(stream, dict):
+            stream = [stream.get("name"), stream.get("hash")]
+        base, digest, *_ = [*stream, None, None] if isinstance(stream, list) else (stream, None)
+        if not isinstance(base, str) or not base.isprintable():
+            raise fields.wrong("core:streams", 'a list of {"name": ..., "hash": ...} or [name, hash]')
+        check_member(fields.name, base, len(streams))
+        meta = beside(name, base.removesuffix(META) + META)
+        parts.append(read_recording(folder, meta))
+        _check_hash(folder(meta), digest)
+    channels = sum(part.samples.channels for part in parts)
+    if geometry is not None and len(geometry) < channels:
+        raise fields.wrong(GEOMETRY, f"a list of {channels} points, one a channel")
+    for part in parts:  # A recording's own geometry goes first.
+        part.metres = geometry if part.metres is None else part.metres
+    return join_channels(fields.name, parts, "SigMF collection")
 
 
-class _Segment(Interleaved):
-    #: Undoes its phase offset.
-    turn: complex = 1
-
-    def read(self, start: int, out: Complex) -> int:
-        super().read(start, out)
-        if self.turn != 1:
-            with np.errstate(invalid="ignore", over="ignore"):
-                out *= self.turn
-        return len(out)
-
-
-def _indices(fields: Fields, captures: list[Fields], starts: list[int]) -> dict[int, int]:
-    """core:global_index at the start, and wherever it runs ahead of the file. A step back is a new count."""
-    indices, ahead, lead = {0: fields.count("core:offset")}, None, 0
-    for capture, start in zip(captures, starts, strict=True):
-        if "core:global_index" in capture.values or ahead is None:
-            before, ahead = ahead, capture.count("core:global_index", start + indices[0]) - start
-            if before is None:
-                indices[0] = lead = ahead
-            elif ahead > before:
-                lead += ahead - before
-                indices[start] = start + lead
-    return indices
-
-
-def _bursts(captures: list[Fields], starts: list[int], length: int) -> list[Event]:
-    """The segments that hold a calibration signal. The note is its caltype."""
-    return [
-        Event("calibration", start, min(stop, length) - start, _text(kind, "caltype"))
-        for capture, start, stop in zip(captures, starts, [*starts[1:], length], strict=False)
-        if (kind := capture.values.get("spatial:calibration")) is not None and start < min(stop, length)
-    ]
-
-
-def _text(values: object, key: str) -> str:
-    text = values.get(key, "") if isinstance(values, dict) else ""
-    return "".join(filter(str.isprintable, str(text)[:500]))
-
-
-def _read_extensions(recording: Recording, top: Fields, fields: Fields) -> None:
-    declared: Any = fields.values.get("core:extensions")  # Before SigMF 1.0 this was not a list.
-    for extension in fields.children("core:extensions") if isinstance(declared, list) else ():
-        name, version = extension.values.get("name"), str(extension.values.get("version"))
-        if name == "rrbeam" and version.partition(".")[0] != EXTENSION_MAJOR:
-            warn(
-                f"{top.name} is from a newer rrbeam (extension {quote(version)}): upgrade to get its settings"
-            )
-            return
-        if name not in ("rrbeam", "spatial") and extension.values.get("optional") is False:
-            warn(f"{top.name} says that it needs the extension {quote(name)}, which rrbeam does not apply")
-    if "rrbeam:settings" in fields.values:
-        recording.settings = fields.child("rrbeam:settings").values
-    recording.wavelengths = fields.points("rrbeam:positions")
-    notes = [
-        note for note in top.children("annotations") if note.values.get("rrbeam:event") in LOSSES + SPANS
-    ]
-    if notes:
-        recording.events = [_event(note) for note in notes[:MAX_EVENTS]]
-
-
-def _event(note: Fields) -> Event:
-    kind = note.values["rrbeam:event"]
-    count = note.count("core:sample_count" if kind in SPANS else "rrbeam:missing")
-    return Event(kind, note.count("core:sample_start"), count, _text(note.values, "core:comment"))
+def _check_hash(meta: Window, digest: object) -> None:
+    stated = isinstance(digest, str) and re.fullmatch(r"[0-9a-fA-F]{128}", digest)
+    if stated and hashlib.sha512(meta.bytes(0, meta.size)).hexdigest() != stated[0].lower():
+        warn(f"{meta.name} has changed since the collection was made: its hash differs")

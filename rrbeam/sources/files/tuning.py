@@ -11,7 +11,7 @@ _UNIT = r"(?:([kmg]?)(?:hz|sps|s/s))?"
 _HERTZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _NAMES = {
     "sample-rate": r"fs|(?:rx)?samp(?:le|ling)?(?:rate|freq(?:uency)?)|rxrate|samplespersecond",
-    "frequency": r"fc|(?:cent(?:er|re)|carrier|rf|lo|rx)freq(?:uency)?|frequency|carrier|rxlo",
+    "frequency": r"fc|(?:cent(?:er|re)|carrier|rf|lo|rx)+freq(?:uency)?|frequency|carrier|rxlo",
 }
 
 
@@ -35,7 +35,7 @@ def stated_tuning(name: str, settings: Mapping[str, str]) -> tuple[float | None,
 
 
 def _plain(key: str) -> str:
-    return re.sub(r"[^a-z\d/]", "", key.rpartition(".")[2].lower())
+    return re.sub(r"[^a-z\d/]", "", re.split(r"[.:]", key)[-1].lower())
 
 
 def _hertz(text: str, prefix: str | None) -> float | None:

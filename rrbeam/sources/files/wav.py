@@ -15,12 +15,12 @@ from ..._checks import Complex
 from ...errors import FormatError, import_extra, warn
 from .encoding import REAL_VALUED, Encoding
 from .recording import Recording
-from .samples import Interleaved, Piped, Samples, warn_cut_off
+from .samples import Interleaved, Samples, warn_cut_off
 from .window import Pipe, Window
 
 _WIDTHS = {"PCM_U8": 1, "ULAW": 1, "ALAW": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
-#: A program that writes to a pipe cannot know the size, and states about 2 GiB or more.
-_UNKNOWN_SIZE = 0x7FFF0000
+#: A program that writes to a pipe cannot know the size, and states just under 2 or 4 GiB.
+_UNKNOWN_SIZES = (range(0x7FFF0000, 1 << 31), range(0xFFFF0000, 1 << 32))
 _CHUNK = re.compile(rb"[A-Za-z_][\w ]{3}(...\0|\0...)", re.DOTALL)
 
 
@@ -46,7 +46,7 @@ def read(file: Window | Pipe, files: contextlib.ExitStack) -> Recording:
         after = file.bytes(start + size, 1 << 16)
         data = file.part(start, size if _is_the_end(name, after) else None)
         samples, head = Interleaved(data, encoding, channels), head + after
-        if data.size < size or data.size % stride:
+        if (data.size < size and _is_stated(size)) or data.size % stride:
             warn_cut_off(name, samples.length or 0)
     return Recording(
         name,
@@ -89,6 +89,10 @@ def _library() -> Any:
     return import_extra("soundfile", "wav", "reading a WAV file")
 
 
+def _is_stated(size: int) -> bool:
+    return not any(size in sizes for sizes in _UNKNOWN_SIZES)
+
+
 def _is_the_end(name: str, after: bytes) -> bool:
     """Whether the samples end where the header says. They go on after a crash, or past 4 GiB in plain WAV."""
     if re.search(rb"(?s)(RIFF|RF64)....WAVE", after):
@@ -128,17 +132,17 @@ class _Decoder(Encoding):
             raise KeyboardInterrupt  # Nothing else stops a read from memory, and the library swallows it.
 
 
-class _Piped(Piped):
+class _Piped(Interleaved):
     def __init__(self, pipe: Pipe, encoding: Encoding, channels: int, start: int, stated: int) -> None:
         super().__init__(pipe, encoding, channels, start)
         self._stated: int | None = stated
 
     def read(self, start: int, out: Complex) -> int:
         if start == self._stated:
-            if _is_the_end(self._pipe.name, self._pipe.bytes(self._first + start * self._stride, 1 << 16)):
+            if _is_the_end(self.file.name, self.file.bytes(self._first + start * self.stride, 1 << 16)):
                 return 0
             self._stated = None
         count = super().read(start, out if self._stated is None else out[: self._stated - start])
-        if not count and self._stated and self._stated * self._stride < _UNKNOWN_SIZE:
-            warn_cut_off(self._pipe.name, start)
+        if not count and self._stated and _is_stated(self._stated * self.stride):
+            warn_cut_off(self.file.name, start)
         return count

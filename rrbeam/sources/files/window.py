@@ -5,13 +5,15 @@ import contextlib
 import io
 import os
 import select
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import FormatError
+from ...errors import FormatError, RrbeamError
+from ...textfiles.text import quote
 
 GIB = 1 << 30
 #: The most that one compressed file may unpack to.
@@ -43,8 +45,8 @@ class Window:
         self.read_into(start, out)
         return out.tobytes()
 
-    def read_into(self, start: int, out: NDArray[Any]) -> None:
-        """Fill a C-ordered array."""
+    def read_into(self, start: int, out: NDArray[Any]) -> int:
+        """Fill a C-ordered array. Returns the bytes read, as a pipe does."""
         left = out.reshape(-1).view(np.uint8).data
         if left:
             if start + len(left) > self.size:
@@ -54,6 +56,7 @@ class Window:
             if not (count := self.file.readinto(left)):  # type: ignore[attr-defined]
                 raise FormatError(f"{self.name} became shorter while it was being read: open it again")
             left = left[count:]
+        return out.nbytes
 
 
 class Pipe:
@@ -91,6 +94,17 @@ class Pipe:
             size += count or 0
         self._at = start + size
         return size
+
+
+@contextlib.contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Gives one clear error for the many kinds that libraries raise on a damaged file."""
+    try:
+        yield
+    except (RrbeamError, MemoryError, Warning):
+        raise
+    except Exception as error:
+        raise FormatError(f"{name} is damaged or cut off ({quote(str(error))}): copy it again") from None
 
 
 def check_claim(name: str, claimed: int, present: int, ratio: int = 100) -> None:
@@ -133,11 +147,11 @@ class Spool:
             ) from None
         self.size += len(data)
 
-    def copy(self, stream: IO[bytes] | Pipe, name: str) -> Window:
+    def copy(self, stream: IO[bytes] | Pipe) -> Window:
         start = self.size
         while chunk := stream.read(1 << 20):
             self.write(chunk)
-        return self.window(start, name)
+        return self.window(start)
 
-    def window(self, start: int = 0, name: str | None = None) -> Window:
-        return Window(name or self._name, self._file, start, self.size - start)
+    def window(self, start: int = 0) -> Window:
+        return Window(self._name, self._file, start, self.size - start)

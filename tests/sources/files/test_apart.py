@@ -103,6 +103,43 @@ def test_one_real_matrix(turn, tmp_path):
     np.testing.assert_array_equal(read(path, iq="halves"), X)
 
 
+def test_one_real_matrix_among_variables(stored):
+    with pytest.raises(rb.FormatError, match=r"--iq halves.*along the longer axis, add --channels 4"):
+        rb.open(path := stored(data=np.hstack([X.real.T, X.imag.T]), fs=1e6))
+    np.testing.assert_array_equal(read(path, iq="halves", channels=4), X)
+    np.testing.assert_array_equal(read(stored(data=np.hstack([X.real, X.imag]), a=X[0]), iq="halves"), X)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize("samples", [X, X.T, X[:, :2]], ids=["down", "across", "two"])
+def test_i_and_q_stacked_on_another_axis(samples, axis, tmp_path):
+    path = saved(tmp_path / "x.npy", np.stack([samples.real, samples.imag], axis))
+    with pytest.raises(rb.FormatError, match="--iq halves"):
+        rb.open(path)
+    np.testing.assert_array_equal(read(path, iq="halves"), X[:, : min(samples.shape)])
+
+
+@pytest.mark.parametrize("order", ["sample", "channel", "none"])
+def test_vectors_with_a_row_for_each_sample_and_channel(order, stored):
+    n, k, i, q = np.transpose(long_rows(order))
+    np.testing.assert_array_equal(read(stored(sample=n, channel=k, I=i, Q=q)), X)
+    np.testing.assert_array_equal(read(stored(t=n, antenna=k, x=i + 1j * q)), X)
+    with pytest.raises(rb.FormatError, match="--channels 4 or --channels 1"):
+        rb.open(path := stored(n=n, port=k, I=i, Q=q))
+    np.testing.assert_array_equal(read(path, channels=4), X)
+    assert read(stored(bits=k % 2, x=i + 1j * q)).shape == (X.size, 1)
+
+
+@pytest.mark.parametrize("name", ["x.npz", "x.h5"])
+def test_tables_of_records(name, tmp_path):
+    for rows, names in (
+        (long_rows("none"), "sample,channel,I,Q"),
+        (X.view(float), "I0,Q0,I1,Q1,I2,Q2,I3,Q3"),
+    ):
+        WRITERS[name](tmp_path / name, table=np.rec.fromarrays(np.transpose(rows), names=names))
+        np.testing.assert_array_equal(read(tmp_path / name), X)
+
+
 @pytest.fixture
 def table(tmp_path):
     def write(rows, header=None):
@@ -166,6 +203,26 @@ def test_rows_that_are_numbered_or_hold_a_whole_channel(table):
     with pytest.raises(rb.FormatError, match=r"each row is a channel.* --channels 4"):
         rb.open(path)
     np.testing.assert_array_equal(read(path, channels=4), X)
+    path = table(np.hstack([X.real.T, X.imag.T])[:3])
+    with pytest.raises(rb.FormatError, match="--channels 3 and --iq pairs or --iq halves"):
+        rb.open(path)
+    np.testing.assert_array_equal(read(path, channels=3, iq="halves"), X[:, :3])
+
+
+@pytest.mark.parametrize("channels", [2, 4, 8])
+@pytest.mark.parametrize("signal", [rb.Emitter(20, 20, waveform="bpsk"), None])
+def test_pairs_of_bpsk_or_of_noise_draw_no_remark(signal, channels, table):
+    samples = rb.open(rb.Scene(rb.Array.ula(channels), signal, snapshots=400)).read().astype(complex)
+    np.testing.assert_array_equal(read(table(samples.view(float))), samples)
+
+
+@pytest.mark.parametrize("place", [0, 8])
+def test_columns_that_never_change(place, table):
+    rows = np.insert(X.view(float), [place, place], [30, 915], axis=1)
+    with pytest.warns(rb.RrbeamWarning, match="dead channel.*--channels 5.*--channels 4"):
+        np.testing.assert_array_equal(read(table(rows)), rows.view(complex))
+    np.testing.assert_array_equal(read(table(rows), channels=4), X)
+    np.testing.assert_array_equal(read(table(rows), channels=5, iq="pairs"), rows.view(complex))
 
 
 def test_halves_with_iio_oscilloscopes_trailing_comma(table):

@@ -80,7 +80,7 @@ def test_absurd_sizes_are_refused(tmp_path):
     packed = zlib.compress(struct.pack("<II", 14, 2**32 - 8))
     (tmp_path / "x.mat").write_bytes(start + struct.pack("<II", 15, len(packed)) + packed)
     for name in ("x.npy", "x.npz", "x.h5", "x.mat"):
-        with pytest.raises(rb.FormatError, match=r"claims 32,000,000,000,000 bytes|over 2 GiB"):
+        with pytest.raises(rb.FormatError, match=r"claims 32,000,000,000,000 bytes|x.mat is damaged"):
             rb.open(tmp_path / name)
 
 
@@ -127,7 +127,7 @@ def test_layout_refers_to_the_shape_that_the_author_saw(name, tmp_path):
 @pytest.mark.parametrize("name", WRITERS)
 def test_only_real_variables(name, tmp_path):
     WRITERS[name](tmp_path / name, x=CAPTURE.real, fs=1.0)
-    with pytest.raises(rb.FormatError, match=r"only real-valued arrays \('x' 60×4\)"):
+    with pytest.raises(rb.FormatError, match=r"'x', is real-valued \(float64, shape \(60, 4\)\)"):
         rb.open(tmp_path / name)
 
 
@@ -150,8 +150,8 @@ def test_other_matlab_classes_beside_the_samples(tmp_path):
     np.testing.assert_array_equal(read(tmp_path / "x.mat"), CAPTURE)
 
 
-def test_a_matlab_field_with_no_dimensions_which_would_crash_scipy(tmp_path):
-    scipy.io.savemat(tmp_path / "x.mat", {"run": {"x": CAPTURE, "note": "a"}})
+def test_a_matlab_field_with_no_dimensions(tmp_path):
+    scipy.io.savemat(tmp_path / "x.mat", {"run": {"x": CAPTURE, "note": 1.0}})
     sound, damaged = struct.pack("<4I", 5, 8, 1, 1), struct.pack("<4I", 5, 0, 1, 0)
     before, _, after = (tmp_path / "x.mat").read_bytes().rpartition(sound + struct.pack("<2I", 1, 0))
     (tmp_path / "x.mat").write_bytes(before + damaged + struct.pack("<2I", 1, 0) + after)

@@ -9,8 +9,10 @@ import sys
 import zlib
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
+import scipy.io
 
 import rrbeam as rb
 from tests.sources.files.forms import CAPTURE, COUNTS, FORMS, read, write_sigmf, write_wav
@@ -137,3 +139,20 @@ def test_a_sigmf_file_that_does_not_name_the_samples_beside_it(tmp_path):
     (tmp_path / "x.sigmf-meta").write_text(json.dumps({"global": {"core:datatype": "ci16_le"}}))
     with pytest.warns(rb.RrbeamWarning, match="core:dataset"):
         np.testing.assert_array_equal(read(tmp_path / "x.dat", **RAW), CAPTURE)
+
+
+def test_headers_under_the_name_of_another_format(tmp_path):
+    with h5py.File(tmp_path / "x.bin", "w", userblock_size=1024) as file:
+        file["x"] = CAPTURE
+    np.testing.assert_array_equal(read(tmp_path / "x.bin"), CAPTURE)
+    np.testing.assert_array_equal(read((tmp_path / "x.bin").rename(tmp_path / "x.sigmf")), CAPTURE)
+    scipy.io.savemat(tmp_path / "x.dat", {"x": CAPTURE}, format="4")
+    with pytest.raises(rb.FormatError, match="MATLAB v4"):
+        rb.open(tmp_path / "x.dat", datatype="cf64_le")
+
+
+def test_raw_samples_that_are_named_as_wav(tmp_path):
+    CAPTURE.astype(np.complex64).tofile(tmp_path / "x.wav")
+    with pytest.warns(rb.RrbeamWarning, match="no WAV header.*--datatype"):
+        np.testing.assert_array_equal(read(tmp_path / "x.wav", channels=4), CAPTURE)
+    np.testing.assert_array_equal(read(tmp_path / "x.wav", channels=4, datatype="cf32_le"), CAPTURE)

@@ -96,9 +96,7 @@ def test_sigmf_numpy_and_raw_load_nothing_heavy(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
-@pytest.mark.parametrize(
-    ("form", "module"), [("matlab", "scipy.io"), ("matlab73", "h5py"), ("wav_PCM_16_WAV", "soundfile")]
-)
+@pytest.mark.parametrize(("form", "module"), [("matlab73", "h5py"), ("wav_PCM_16_WAV", "soundfile")])
 def test_a_missing_extra_names_the_install_command(form, module, tmp_path, monkeypatch):
     path, _ = FORMS[form](tmp_path)
     monkeypatch.setitem(sys.modules, module, None)

@@ -1,0 +1,182 @@
+"""One SigMF recording, with the spatial extension and rrbeam's own."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._checks import MAX_ELEMENTS, Complex
+from ...errors import FormatError, warn
+from ...textfiles.text import quote
+from ..events import LOSSES, SPANS, Event
+from .encoding import REAL_VALUED, Encoding, parse_datatype
+from .recording import MAX_EVENTS, Recording, losses
+from .samples import Interleaved, Samples, Scratch, Spliced, warn_cut_off
+from .sigmf_metadata import Fields
+from .window import Window
+
+META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+GEOMETRY = "spatial:element_geometry"
+#: The major version of the rrbeam extension that is read here.
+EXTENSION_MAJOR = "1"
+
+#: Opens one of a recording's files, on disk or in an archive.
+Folder = Callable[[str], Window]
+
+
+def read_recording(folder: Folder, meta: str) -> Recording:
+    top = Fields.load(folder(meta))
+    fields, captures = top.child("global"), top.children("captures")
+    datatype = fields.values.get("core:datatype")
+    if not (parsed := parse_datatype(datatype)):
+        raise fields.wrong("core:datatype", "a datatype such as cf32_le or ci16_le")
+    if not parsed[0]:
+        raise FormatError(f"{top.name} is real-valued ({quote(datatype)}): {REAL_VALUED}")
+    channels = fields.count("core:num_channels", 1, 1, MAX_ELEMENTS)
+    starts = _capture_starts(fields, captures)
+    dataset, indices = _dataset_name(meta, fields), _indices(fields, captures, starts)
+    try:
+        data = folder(dataset)
+    except FormatError:
+        if fields.values.get("core:metadata_only"):
+            raise FormatError(f"{top.name} is metadata only: get the recording with its samples") from None
+        raise
+    recording = Recording(
+        top.name,
+        _samples(data, fields, captures, starts, parsed[1], channels),
+        f"SigMF {str(datatype).strip()}",
+        sample_rate=fields.hertz("core:sample_rate"),
+        frequency=next(filter(None, (each.hertz("core:frequency") for each in [*captures, fields])), None),
+        full_scale=parsed[1].full_scale,
+        indices=indices,
+        events=losses(indices),
+    )
+    if "spatial:channel_index" in fields.values:
+        recording.index = fields.count("spatial:channel_index", high=MAX_ELEMENTS - 1)
+    placed = next((each for each in [*captures, fields] if GEOMETRY in each.values), fields)
+    recording.metres = placed.points(GEOMETRY)
+    if len({capture.hertz("core:frequency") for capture in captures} - {None}) > 1:
+        warn(f"{top.name} changes frequency on the way: the first is used for all of it")
+    _read_extensions(recording, top, fields)
+    recording.events += _bursts(captures, starts, recording.samples.length or 0)
+    return recording
+
+
+def _dataset_name(meta: str, fields: Fields) -> str:
+    dataset = fields.values.get("core:dataset")
+    if dataset is None:
+        return meta[: -len(META)] + DATA
+    if not isinstance(dataset, str) or not dataset.isprintable() or {"/", "\\", ":"} & set(dataset):
+        raise fields.wrong("core:dataset", "the name of a file beside it, with no folder")
+    return beside(meta, dataset)
+
+
+def beside(path: str, name: str) -> str:
+    return path.removesuffix(os.path.basename(path)) + name
+
+
+def _capture_starts(fields: Fields, captures: list[Fields]) -> list[int]:
+    starts = [capture.count("core:sample_start") for capture in captures]
+    if starts != sorted(starts):
+        raise FormatError(f"{fields.name}: the captures are not in order of core:sample_start; sort them")
+    # Writers differ on whether the indices count from core:offset. The first one shows which.
+    offset = fields.count("core:offset")
+    return [start - offset for start in starts] if starts and starts[0] >= offset else starts
+
+
+def _samples(
+    data: Window, fields: Fields, captures: list[Fields], starts: list[int], encoding: Encoding, channels: int
+) -> Samples:
+    stride = 2 * channels * encoding.part.itemsize
+    trailing = fields.count("core:trailing_bytes", high=data.size)
+    data = data.part(0, data.size - trailing)
+    #: A segment's first snapshot, the header bytes before it, and its phase in degrees.
+    segments = [(0, 0, 0.0)]
+    for capture, start in zip(captures, starts, strict=True):
+        headers = segments[-1][1] + capture.count("core:header_bytes", high=data.size)
+        phase = capture.number("spatial:phase_offset") or 0.0
+        if (headers, phase) != segments[-1][1:]:
+            segments.append((start, headers, phase))
+    stops = [start for start, _, _ in segments[1:]]
+    windows = [
+        data.part(start * stride + headers, None if stop is None else (stop - start) * stride)
+        for (start, headers, _), stop in zip(segments, [*stops, None], strict=True)
+    ]
+    scratch, pieces = Scratch(), []
+    for window, (*_, phase) in zip(windows, segments, strict=True):
+        pieces.append(piece := _Segment(window, encoding, channels))
+        piece.scratch = scratch
+        piece.turn = encoding.dtype.type(np.exp(-1j * np.radians(phase)))
+    samples = Spliced([(piece, 0, piece.length or 0) for piece in pieces])
+    length = samples.length or 0
+    if any(window.size % stride for window in windows) or (starts and starts[-1] > length):
+        warn_cut_off(data.name, length)
+    return samples
+
+
+class _Segment(Interleaved):
+    #: Undoes its phase offset.
+    turn: complex = 1
+
+    def read(self, start: int, out: Complex) -> int:
+        super().read(start, out)
+        if self.turn != 1:
+            with np.errstate(invalid="ignore", over="ignore"):
+                out *= self.turn
+        return len(out)
+
+
+def _indices(fields: Fields, captures: list[Fields], starts: list[int]) -> dict[int, int]:
+    """core:global_index at the start, and wherever it runs ahead of the file. A step back is a new count."""
+    indices, ahead, lead = {0: fields.count("core:offset")}, None, 0
+    for capture, start in zip(captures, starts, strict=True):
+        if "core:global_index" in capture.values or ahead is None:
+            before, ahead = ahead, capture.count("core:global_index", start + indices[0]) - start
+            if before is None:
+                indices[0] = lead = ahead
+            elif ahead > before:
+                lead += ahead - before
+                indices[start] = start + lead
+    return indices
+
+
+def _bursts(captures: list[Fields], starts: list[int], length: int) -> list[Event]:
+    """The segments that hold a calibration signal. The note is its caltype."""
+    return [
+        Event("calibration", start, min(stop, length) - start, _text(kind, "caltype"))
+        for capture, start, stop in zip(captures, starts, [*starts[1:], length], strict=False)
+        if (kind := capture.values.get("spatial:calibration")) is not None and start < min(stop, length)
+    ]
+
+
+def _text(values: object, key: str) -> str:
+    text = values.get(key, "") if isinstance(values, dict) else ""
+    return "".join(filter(str.isprintable, str(text)[:500]))
+
+
+def _read_extensions(recording: Recording, top: Fields, fields: Fields) -> None:
+    declared: Any = fields.values.get("core:extensions")  # Before SigMF 1.0 this was not a list.
+    for extension in fields.children("core:extensions") if isinstance(declared, list) else ():
+        name, version = extension.values.get("name"), str(extension.values.get("version"))
+        if name == "rrbeam" and version.partition(".")[0] != EXTENSION_MAJOR:
+            warn(
+                f"{top.name} is from a newer rrbeam (extension {quote(version)}): upgrade to get its settings"
+            )
+            return
+        if name not in ("rrbeam", "spatial") and extension.values.get("optional") is False:
+            warn(f"{top.name} says that it needs the extension {quote(name)}, which rrbeam does not apply")
+    if "rrbeam:settings" in fields.values:
+        recording.settings = fields.child("rrbeam:settings").values
+    recording.wavelengths = fields.points("rrbeam:positions")
+    notes = [
+        note for note in top.children("annotations") if note.values.get("rrbeam:event") in LOSSES + SPANS
+    ]
+    if notes:
+        recording.events = [_event(note) for note in notes[:MAX_EVENTS]]
+
+
+def _event(note: Fields) -> Event:
+    kind = note.values["rrbeam:event"]
+    count = note.count("core:sample_count" if kind in SPANS else "rrbeam:missing")
+    return Event(kind, note.count("core:sample_start"), count, _text(note.values, "core:comment"))
