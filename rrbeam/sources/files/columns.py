@@ -14,7 +14,7 @@ from ...textfiles.cells import is_counter
 from ...textfiles.text import quote
 from .encoding import REAL_VALUED
 from .iq import assume_pairs, headed_pairs, order_of, unnamed_pairs
-from .rows import Key, by_channel, counts_rows, side_by_side
+from .rows import Key, by_channel, counting, even_step, side_by_side
 from .samples import Samples
 from .stored import Columns, InMemory, Stored
 
@@ -78,19 +78,19 @@ def _counters(names: list[str], head: NDArray[Any], is_complex: bool) -> set[int
     real = np.count_nonzero(head.imag, axis=0) == 0
     keys = {k for k in everything if names[k] and is_counter(names[k]) and real[k]}
     keys |= {0} if any(names) and not names[0] and real[0] else set()
-
-    def counts(k: int) -> bool:
-        return k in keys or bool(real[k] and counts_rows(head[:, k].real.astype(float)))
-
+    counts = keys.union(np.flatnonzero(real & counting(head.real)).tolist())
     # In the first rows, the slower of two counters may not have moved yet.
-    first = list(itertools.takewhile(lambda k: counts(k) or _is_fixed(head[:, k]), everything))
-    moving = first[: max((k + 1 for k in first if counts(k)), default=0)]
-    last = list(itertools.takewhile(counts, reversed(everything)))
-    for edges in (moving + last, moving, first[: len(moving) + 1] if moving else []):
+    first = list(itertools.takewhile(lambda k: k in counts or _is_fixed(head[:, k]), everything))
+    moving = first[: max((k + 1 for k in first if k in counts), default=0)]
+    last = list(itertools.takewhile(counts.__contains__, reversed(everything)))
+    # If the samples seem to count too, or nothing does, an odd first column that rises is the counter.
+    plain = len(head) < 12 or len(moving) in (0, len(names))
+    rises = plain and real[0] and len(names) > 1 and even_step(head[:, 0].real.astype(float))
+    for edges in (moving + last, moving, first[: len(moving) + 1] if moving else [], [0] if rises else []):
         left = len(names) - len(keys.union(edges))
-        if left and (is_complex or left % 2 == 0):
+        if left and (is_complex or left % 2 == 0) and edges:
             return keys.union(edges)
-    return keys.union(moving) if len(moving) < len(names) else keys
+    return keys if plain else keys.union(moving)
 
 
 def _is_fixed(column: NDArray[Any]) -> bool:

@@ -105,7 +105,7 @@ def _time_axis(
     """Time runs down, unless that would give more channels than snapshots and the header does not say so."""
     if not layout and is_complex and not header and width > rows:
         layout = choose_layout(name, rows, width, channels) if rows > 1 else "channels-first"
-    elif not layout and width > max(2 * rows, 16) and not named_pairs(header or []):
+    elif not layout and width > max(2 * rows, 18) and not named_pairs(header or []):
         down = channels and width - channels * (2 - is_complex) in range(3)
         layout = (
             "time-first"

@@ -111,7 +111,7 @@ def _likely_order(head: NDArray[Any]) -> str | None:
     # Columns that have no more in common than chance gives them are noise, however they are paired.
     unit = head / np.linalg.norm(head, axis=0)
     shared = rows * (((unit.T @ unit) ** 2).sum() - width) / (width * (width - 1))
-    return "pairs" if rows >= 16 and shared < 1 + 8 / (width - 1) else None
+    return "pairs" if shared < 1 + 8 / (width - 1) else None
 
 
 def _impropriety(samples: NDArray[Any]) -> float:

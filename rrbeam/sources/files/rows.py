@@ -31,7 +31,7 @@ class Key(NamedTuple):
 
     @property
     def names_channels(self) -> bool:
-        return bool(_CHANNEL.fullmatch(label(self.heading)[0]))
+        return bool(_CHANNEL.fullmatch(label(self.heading)[0])) and not (next(self.blocks()) % 1 > 0).any()
 
     def blocks(self) -> Iterator[Real]:
         length = self.stored.whole(self.time)
@@ -50,15 +50,19 @@ def even_step(column: Real) -> float | None:
         return float(steps.mean()) if (abs(steps - steps.mean()) < steps.mean() / 2).all() else None
 
 
-def counts_rows(column: Real) -> bool:
-    """Whether a column goes one way, as an index or a clock does, or mostly by one step, as when it wraps."""
-    if len(column := column[np.isfinite(column)]) < 12:
-        return even_step(column) is not None
+def counting(head: Real) -> NDArray[np.bool_]:
+    """Which columns count the rows, as an index or a clock does."""
     with np.errstate(all="ignore"):
-        steps = np.diff(column)
-        usual = np.quantile(steps, 0.6, method="higher")
-        regular = column.min() >= 0 and (abs(steps - usual) < usual / 100).mean() > 0.45
-    return bool(steps.any() and (regular or (steps >= 0).all() or (steps <= 0).all()))
+        steps = np.diff(head[np.isfinite(head).all(axis=1)].astype(float), axis=0)
+        if len(steps) < 2:
+            return np.zeros(head.shape[1], bool)
+        usual = np.quantile(steps, 0.6, axis=0, method="higher")
+        regular = (abs(steps - usual) < usual / 1000).mean(axis=0)
+    # Beside samples that go up and down, a counter may jitter or wrap. Beside a slow tone, it must be exact.
+    if len(steps) < 11 or np.diff(steps > 0, axis=0).mean(axis=0).max() < 0.05:
+        return regular == 1
+    one_way = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
+    return steps.any(axis=0) & (one_way | ((regular > 0.45) & ~(head < 0).any(axis=0)))
 
 
 def by_channel(name: str, keys: Sequence[Key], single: bool, channels: int | None) -> NDArray[Any] | None:

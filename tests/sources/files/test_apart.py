@@ -184,6 +184,15 @@ def test_columns_that_count(counters, table):
     np.testing.assert_array_equal(read(table(np.column_stack([*COUNTERS[counters], X]))), X)
 
 
+@pytest.mark.parametrize("counters", [[], [N]])
+@pytest.mark.parametrize(
+    "samples", [np.exp(0.002j * N[:, None] + [0.3j, 1j, 2j]), N[:, None] + [1j] * (N[:, None] + 1)]
+)
+def test_samples_that_rise_steadily_are_not_counters(samples, counters, table):
+    path = table(np.column_stack([*counters, samples.view(float)]))
+    np.testing.assert_array_equal(read(path, iq="pairs"), samples)
+
+
 def test_counters_at_both_edges(table):
     np.testing.assert_array_equal(read(table(np.column_stack([N, X.view(float), N / 1e6]))), X)
 

@@ -39,12 +39,12 @@ def opened(tmp_path):
     ids=range(13),
 )
 def test_ways_to_write_the_same_samples(text, encoding, opened):
-    with opened(text, encoding, iq="pairs") as source:
+    with opened(text, encoding) as source:
         np.testing.assert_array_equal(source.read(), EXPECTED)
 
 
 def test_text_is_recognised_under_any_name(opened):
-    with opened(ROWS, name="x.dat", iq="pairs") as source:
+    with opened(ROWS, name="x.dat") as source:
         np.testing.assert_array_equal(source.read(), EXPECTED)
 
 
@@ -84,7 +84,7 @@ def test_columns_that_may_be_real_signals_get_a_warning(opened):
 def test_a_cut_off_last_line(opened):
     with (
         pytest.warns(rb.RrbeamWarning, match="cut off in line 4"),
-        opened(ROWS + "1,2,", iq="pairs") as source,
+        opened(ROWS + "1,2,") as source,
     ):
         np.testing.assert_array_equal(source.read(), EXPECTED)
 
