@@ -46,9 +46,7 @@ def read_columns(
     if pairs and (unused := [names[k] for k in others if not is_counter(names[k])]) and turns is None:
         warn(f"{name}: columns that are neither I nor Q are left out: {quote(unused)}")
     if not 0 < len(columns) <= each * MAX_ELEMENTS:
-        raise FormatError(
-            f"{name} has {len(columns) // each:,} channels, but must have 1 to {MAX_ELEMENTS:,}"
-        )
+        raise FormatError(f"{name} has {len(columns) // each:,} channels: it must have 1 to {MAX_ELEMENTS:,}")
     form = "complex numbers" if stored.is_complex else "I and Q"
     form += f" (not samples: columns {quote([k + 1 for k in others])})" if others else ""
     samples: Samples
@@ -57,9 +55,7 @@ def read_columns(
     elif pairs:
         samples = Columns(stored, time, [real for real, _ in pairs], [imag for _, imag in pairs])
     elif channels == len(columns) and (time or iq) and turns is None and stored.whole(time) % 2 == 0:
-        rows = stored.rows(time).real[:, columns]
-        real, imag = order_of(iq, len(rows))
-        samples = InMemory(np.stack([rows[real], rows[imag]], axis=2), stored.encoding).samples(0)
+        samples = _each_a_channel(name, stored, time, columns, iq)
     else:
         _check_unnamed(name, header or [], len(columns), bool(channels or iq))
         real, imag = unnamed_pairs(name, head[:, columns].real, iq, doubt)
@@ -110,6 +106,17 @@ def _fitted(name: str, head: NDArray[Any], columns: list[int], each: int, channe
             f"settings, leave them out with --channels {len(varying) // each} (channels=)"
         )
     return columns
+
+
+def _each_a_channel(name: str, stored: Stored, time: int, columns: list[int], iq: str | None) -> Samples:
+    """Real columns or rows, along which I and Q run."""
+    if not time and len(columns) % 2 == 0:
+        warn(
+            f"{name}: each column is read as a channel. If two make one, give --channels {len(columns) // 2}"
+        )
+    rows = stored.rows(time).real[:, columns]
+    real, imag = order_of(iq, len(rows))
+    return InMemory(np.stack([rows[real], rows[imag]], axis=2), stored.encoding).samples(0)
 
 
 def _check_unnamed(name: str, header: list[str], width: int, confirmed: bool) -> None:

@@ -157,14 +157,17 @@ class Columns(Samples):
         self._real, self._imag = real, imag
 
     def read(self, start: int, out: Complex) -> int:
-        rows = self._stored.rows(self._time, start, len(out))
+        block = np.moveaxis(self._stored.block(self._time, start, len(out)), self._time, 0)
         with np.errstate(invalid="ignore", over="ignore"):
             if self._stored.fields:
-                out.real, out.imag = (rows[field] for field in self._stored.fields)
+                out.real, out.imag = (block[field].reshape(out.shape) for field in self._stored.fields)
+            elif self._imag == slice(1, None, 2):  # This spares a copy.
+                out.real, out.imag = np.moveaxis(block.reshape(*out.shape, 2), 2, 0)
             elif self._imag:
-                out.real, out.imag = rows.real[:, self._real], rows.real[:, self._imag]
+                rows = block.real.reshape(len(out), -1)
+                out.real, out.imag = rows[:, self._real], rows[:, self._imag]
             else:
-                out[:] = rows[:, self._real]
+                out[:] = block.reshape(len(out), -1)[:, self._real]
         self._encoding.rescale(out)
         return len(out)
 

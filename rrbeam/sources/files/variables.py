@@ -6,6 +6,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from numpy.typing import NDArray
+
 from ...errors import FormatError, UsageError, warn
 from ...textfiles.text import quote
 from .arrays import CLEAR_RATIO, read_array
@@ -72,7 +74,7 @@ def _numeric(variables: Variables) -> dict[str, Stored]:
     return {key: stored for key, stored in found.items() if stored.encoding}
 
 
-def _turns(name: str, variables: Variables, chosen: list[Names], channels: int | None) -> Any:
+def _turns(name: str, variables: Variables, chosen: list[Names], channels: int | None) -> NDArray[Any] | None:
     """As `by_channel`, if the samples are one vector and those beside it make up a table."""
     sides = variables[chosen[0][0]].sides
     if len(chosen) > 1 or len(sides) != 1 or not sides[0] or channels == 1:
@@ -82,7 +84,7 @@ def _turns(name: str, variables: Variables, chosen: list[Names], channels: int |
         for key, stored in variables.items()
         if stored.sides == sides and stored.is_real and key not in chosen[0]
     ]
-    # Beside complex samples, a vector with any other name is more likely the bits that were sent.
+    # Beside complex samples, a vector that is not named as channels is more likely the bits that were sent.
     return by_channel(name, keys, len(chosen[0]) == 2 or bool(channels), channels)
 
 

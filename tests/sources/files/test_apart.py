@@ -234,6 +234,11 @@ def test_columns_that_never_change(place, table):
     np.testing.assert_array_equal(read(table(rows), channels=5, iq="pairs"), rows.view(complex))
 
 
+def test_columns_that_each_hold_every_i_and_then_every_q(table):
+    with pytest.warns(rb.RrbeamWarning, match="If two make one, give --channels 2"):
+        np.testing.assert_array_equal(read(table(np.vstack([X.real, X.imag])), channels=4, iq="halves"), X)
+
+
 def test_halves_with_iio_oscilloscopes_trailing_comma(table):
     with pytest.raises(rb.FormatError, match="--iq halves"):
         rb.open(table([[*row, " "] for row in np.hstack([X.real, X.imag]).tolist()]))

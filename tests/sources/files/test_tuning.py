@@ -105,3 +105,11 @@ def test_digital_rf_files_go_in_time_order(width, tmp_path):
     if width < 4:
         with pytest.raises(rb.FormatError, match="every file of each channel"):
             rb.open(paths[1:])
+
+
+def test_attributes_with_a_prefix_or_spelt_out(tmp_path):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file["x"] = CAPTURE
+        file.attrs.update({"core:sample_rate": 2e6, "RF carrier frequency (Hz)": 2.4e9})
+    with rb.open(tmp_path / "x.h5") as source:
+        assert (source.sample_rate, source.frequency) == (2e6, 2.4e9)
