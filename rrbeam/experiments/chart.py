@@ -79,6 +79,7 @@ class Chart:
         figure = new_figure(5 + 3.2 * len(self.panels), 4.6)
         figure.suptitle(self.title)
         all_axes = figure.subplots(1, len(self.panels), sharey=True, squeeze=False)[0]
+        one_legend = all(panel.columns.keys() <= self.panels[0].columns.keys() for panel in self.panels)
         for axes, panel in zip(all_axes, self.panels, strict=True):
             for label, column in (panel.columns or {name: name for name in self.columns}).items():
                 name, _, variant = label.partition(" ") if label not in _STYLES else (label, "", "")
@@ -92,8 +93,10 @@ class Chart:
             )
             axes.grid(alpha=0.3)
             axes.margins(x=0)
-            if len(self.panels) > 1:
+            if not one_legend:
                 axes.legend(fontsize="small", ncols=2)
-        if len(self.panels) == 1:
-            figure.legend(loc="outside right center", fontsize="small")
+        if one_legend:
+            figure.legend(
+                *all_axes[0].get_legend_handles_labels(), loc="outside right center", fontsize="small"
+            )
         return figure

@@ -5,6 +5,7 @@ import functools
 import os
 from collections.abc import Callable
 from concurrent.futures import Executor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,10 @@ from .runner import all_cores, weights_along
 RANK = 4
 REDUCED = ("jio-sg", "jio-rls", "mswf-sg", "mswf-rls", "avf")
 STEP_PAIRS = ((0.0025, 0.01), (0.001, 0.001))
+#: The second panel of Figures 5 and 6 holds δ here: a load of 1/δ, which is under the noise of one snapshot.
+LIGHT_DELTA = 100
+LOADED = ("full-rank-rls", "jio-rls", "mswf-rls", "avf")
+LIGHT_NOTE = f"The columns marked delta={LIGHT_DELTA} have that δ and no forgetting, with nothing searched."
 SINR = "output SINR (dB)"
 SINR_ASSUMPTIONS = [
     "Angles are from broadside, and every emitter is Gaussian.",
@@ -125,27 +130,51 @@ def _mse(bench: Bench) -> Chart:
 
 
 def _against_rank(bench: Bench) -> Chart:
-    ranks = range(1, 11)
-    reduced = [Entry(f"{NAMES[name]} D={rank}", name, {"rank": rank}) for name in REDUCED for rank in ranks]
-    flat = [*_references(), *_full_rank()]
-    sinr, chosen = bench.compare(scenes.figures_5_and_6(), flat + reduced, [250])
-    columns = {
-        label: np.repeat(sinr[label], len(ranks)) for label in ["optimum", *(entry.label for entry in flat)]
+    ranks, (entries, panels) = range(1, 11), _searched_and_light()
+    ranked = {
+        entry.label: [
+            replace(entry, label=f"{entry.label} D={rank}", options=entry.options | {"rank": rank})
+            for rank in ranks
+        ]
+        for entry in entries
+        if entry.algorithm in REDUCED
     }
-    columns |= {
-        NAMES[name]: np.ravel([sinr[f"{NAMES[name]} D={rank}"] for rank in ranks]) for name in REDUCED
+    every = [each for entry in entries for each in ranked.get(entry.label, [entry])]
+    sinr, chosen = bench.compare(scenes.figures_5_and_6(), every, [250])
+    columns = {
+        label: np.ravel([sinr[each.label] for each in ranked[label]])
+        if label in ranked
+        else np.repeat(sinr[label], len(ranks))
+        for label in ["optimum", *(entry.label for entry in entries)]
     }
     title = "Figure 5: SINR against rank (M = 32, SNR 15 dB, 250 snapshots)"
-    return Chart(
-        title, "rank", ranks, columns, [Panel(SINR)], _record(bench, chosen, "Each rank has its own search.")
-    )
+    record = _record(bench, chosen, "Each rank has its own search.", LIGHT_NOTE)
+    return Chart(title, "rank", ranks, columns, panels, record)
 
 
 def _against_snapshots(bench: Bench) -> Chart:
-    entries = [*_references(), *_full_rank(), *(Entry(NAMES[name], name, {"rank": RANK}) for name in REDUCED)]
     title = f"Figure 6: SINR against snapshots (M = 32, SNR 15 dB, D = {RANK})"
     note = "The paper sets the algorithms to one final SINR without saying which; here each does its best."
-    return _learning_curves(bench, title, scenes.figures_5_and_6(), entries, [Panel(SINR)], note)
+    return _learning_curves(bench, title, scenes.figures_5_and_6(), *_searched_and_light(), note, LIGHT_NOTE)
+
+
+def _searched_and_light() -> tuple[list[Entry], list[Panel]]:
+    """The search picks a heavy load, which hides how the algorithms differ. So a light one is run too."""
+    searched = [*_full_rank(), *(Entry(NAMES[name], name, {"rank": RANK}) for name in REDUCED)]
+    fixed = {"delta": LIGHT_DELTA, "forgetting": 1.0}
+    light = {
+        entry.label: Entry(
+            f"{entry.label} delta={LIGHT_DELTA}", entry.algorithm, entry.options | fixed, False
+        )
+        for entry in searched
+        if entry.algorithm in LOADED
+    }
+    both = {label: label for label in ["optimum", *(entry.label for entry in _references())]}
+    panels = [
+        Panel(SINR, both | {entry.label: entry.label for entry in searched}, "each with its best parameters"),
+        Panel(SINR, both | {name: light[name].label for name in light}, f"a light load: δ = {LIGHT_DELTA}"),
+    ]
+    return [*_references(), *searched, *light.values()], panels
 
 
 def _automatic_rank(bench: Bench) -> Chart:
@@ -170,14 +199,14 @@ def _change_of_scene(bench: Bench) -> Chart:
 
 
 def _learning_curves(
-    bench: Bench, title: str, scene: Scene, entries: list[Entry], panels: list[Panel], note: str
+    bench: Bench, title: str, scene: Scene, entries: list[Entry], panels: list[Panel], *notes: str
 ) -> Chart:
     assert scene.snapshots is not None
     checkpoints = [0, 5, 10, *range(25, scene.snapshots + 1, 25)]
     if any(emitter.start for emitter in scene.emitters):
         checkpoints = sorted([*checkpoints, scenes.CHANGE_AT - 1, scenes.CHANGE_AT + 10])
     sinr, chosen = bench.compare(scene, entries, checkpoints)
-    return Chart(title, "snapshots", checkpoints, sinr, panels, _record(bench, chosen, note))
+    return Chart(title, "snapshots", checkpoints, sinr, panels, _record(bench, chosen, *notes))
 
 
 def _references(**robust: float) -> list[Entry]:
@@ -189,12 +218,12 @@ def _full_rank() -> list[Entry]:
     return [Entry(NAMES[name], name) for name in ("full-rank-sg", "full-rank-rls")]
 
 
-def _record(bench: Bench, chosen: dict[str, Any], note: str) -> dict[str, Any]:
+def _record(bench: Bench, chosen: dict[str, Any], *notes: str) -> dict[str, Any]:
     search = {"grids": contest.GRIDS, "runs": contest.SEARCH_RUNS, "first_seed": contest.SEARCH_SEED}
     return {
         "runs": bench.runs,
         "first_seed": 0,
-        "assumptions": [*SINR_ASSUMPTIONS, note],
+        "assumptions": [*SINR_ASSUMPTIONS, *notes],
         "search": search,
         "chosen": chosen,
     }

@@ -21,6 +21,15 @@ def test_every_figure_from_one_command(rrbeam, tmp_path):
         assert curves["delay-and-sum"][-1] < optimum - 1 < curves["Robust (ours)"][-1]
         if number != 7:
             assert curves["JIO-RLS"] == pytest.approx(curves["full-rank RLS"])
+    by_rank, by_time = table(tmp_path / "fig5.csv"), table(tmp_path / "fig6.csv")
+    jio, mswf = by_rank["JIO-RLS delta=100"], by_rank["MSWF-RLS delta=100"]
+    assert jio == pytest.approx(by_rank["full-rank RLS delta=100"])
+    assert mswf[0] == pytest.approx(by_rank["delay-and-sum"][0]) and mswf[-1] == pytest.approx(jio[-1], abs=1)
+    assert min(mswf[3], by_rank["AVF delta=100"][3]) > jio[3] + 4
+    # Unloaded MVDR that is trained with a strong signal present reaches (N - M + 2) / (M - 1).
+    late = by_time["snapshots"] >= 250
+    unloaded = 10 * np.log10((by_time["snapshots"][late] - 30) / 31)
+    assert by_time["JIO-RLS delta=100"][late] == pytest.approx(unloaded, abs=1.5)
     record = json.loads((tmp_path / "fig6.json").read_text())
     assert record["chosen"]["JIO-SG"]["step_s"] in record["search"]["grids"]["step_s"][1:-1]
     assert record["search"]["first_seed"] >= record["runs"]
