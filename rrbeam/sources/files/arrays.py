@@ -24,6 +24,8 @@ def read_array(
     shape, axes, sides = stored.shape, stored.axes, stored.sides
     if stored.encoding is None:
         raise FormatError(f"{name} holds {stored.dtype.name} values, not samples: save a complex array")
+    if stored.is_real and 0 in shape:
+        raise FormatError(f"{name} is empty, with the shape {shape}: save the samples again")
     stacked = stored.is_real and len(axes) == 3 and 2 in sides
     if not shape or len(axes) > 2 + stacked:
         raise FormatError(f"{name} has the shape {shape}: reshape it to (snapshots, channels)")
@@ -49,7 +51,7 @@ def read_array(
         time, layout = max(axes, key=shape.__getitem__, default=0), None
     form = ", ".join([form, " × ".join(map(str, shape)), *([layout] if layout else [])])
     samples: Samples
-    if stacked or (stored.has_pair_axis and stored.width(time) == 4):
+    if stacked or (stored.has_pair_axis and stored.width(time) == 4 and all(shape)):
         # I and Q run along the other axis of length 2. If there are two such, the samples tell which.
         first, second = (size for axis, size in enumerate(shape) if axis != time and size != 1)
         order = iq if first == second else "halves" if first == 2 else "pairs"

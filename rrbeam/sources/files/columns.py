@@ -81,7 +81,7 @@ def _counters(names: list[str], head: NDArray[Any], is_complex: bool) -> set[int
     last = list(itertools.takewhile(counts.__contains__, reversed(everything)))
     # If the samples seem to count too, or nothing does, an odd first column that rises is the counter.
     plain = len(head) < 12 or len(moving) in (0, len(names))
-    rises = plain and real[0] and len(names) > 1 and even_step(head[:, 0].real.astype(float))
+    rises = plain and real[0] and len(names) > 1 and even_step(head[:, 0].real)
     for edges in (moving + last, moving, first[: len(moving) + 1] if moving else [], [0] if rises else []):
         left = len(names) - len(keys.union(edges))
         if left and (is_complex or left % 2 == 0) and edges:

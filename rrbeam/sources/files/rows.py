@@ -31,7 +31,7 @@ class Key(NamedTuple):
 
     @property
     def names_channels(self) -> bool:
-        return bool(_CHANNEL.fullmatch(label(self.heading)[0])) and not (next(self.blocks()) % 1 > 0).any()
+        return bool(_CHANNEL.fullmatch(label(self.heading)[0])) and not np.modf(next(self.blocks()))[0].any()
 
     def blocks(self) -> Iterator[Real]:
         length = self.stored.whole(self.time)
@@ -46,7 +46,7 @@ def even_step(column: Real) -> float | None:
     if len(column) < 3 or not np.isfinite(column).all():
         return None
     with np.errstate(all="ignore"):
-        steps = np.diff(column)
+        steps = np.diff(column.astype(float))
         return float(steps.mean()) if (abs(steps - steps.mean()) < steps.mean() / 2).all() else None
 
 

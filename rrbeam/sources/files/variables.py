@@ -44,8 +44,10 @@ def read_variables(
     numeric = _numeric(variables)
     chosen = _choose(name, numeric, "iq" in options) if variable is None else _named(name, numeric, variable)
     turns = _turns(name, numeric, chosen, options.get("channels"))
-    if turns is not None or options.get("channels") == len(chosen) > 1:
-        options.pop("channels", None)
+    if turns is not None:
+        options = {}
+    elif options.get("channels") == len(chosen) > 1:
+        del options["channels"]
     parts = []
     for keys in chosen:
         where, stored = f"{name}, {quote(','.join(keys))},", [numeric[key] for key in keys]

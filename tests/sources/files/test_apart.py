@@ -287,3 +287,9 @@ def test_such_rows_with_some_missing(table):
         rb.open(table(rows[:41] + rows[42:], "sample,channel,I,Q"))
     with pytest.raises(rb.FormatError, match="lacks or repeats a row"):
         rb.open(table([row[1:] for row in rows[:41] + rows[42:]], "channel,I,Q"))
+
+
+@pytest.mark.parametrize("shape", [(0, 4), (2, 0, 3)])
+def test_an_empty_real_array(shape):
+    with pytest.raises(rb.FormatError, match="is empty"):
+        rb.open(np.zeros(shape), iq="halves")
