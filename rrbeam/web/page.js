@@ -42,6 +42,7 @@ function showState() {
   const over = frame && ended();
   let state = [status?.state, { running: "good", failed: "bad" }[status?.state]];
   if (loss && !over) state = ["reconnecting", "warn"];
+  else if (status?.probing) state = ["probing", "warn"];
   else if (!over && status.silence > SILENT_SECONDS) state = [`no samples for ${fixed(status.silence)} s`, "bad"];
   put($("state"), ...state);
   const notes = (status?.warnings ?? []).map((warning) => [warning, "warn"]);

@@ -30,6 +30,7 @@ COMMANDS: dict[str, tuple[dict[str, tuple[type, ...]], dict[str, Any]]] = {
     "freeze": ({"frozen": (bool,)}, {"frozen": True}),
     "track": ({"tracking": (bool,)}, {"tracking": True}),
     "reset": ({}, {}),
+    "probe": ({}, {}),
 }
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 HEADERS = {
