@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import threadpoolctl
+
 import rrbeam as rb
 from rrbeam import _checks as check
 from rrbeam.errors import import_extra
@@ -50,7 +52,8 @@ def start(
         options["dump"] = [_read_dump(path) for path in dump]
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
-    with Rig(model, paced=not unpaced, **options) as rig:
+    # More threads would only take cores from the program under test.
+    with threadpoolctl.threadpool_limits(1), Rig(model, paced=not unpaced, **options) as rig:
         print(f"Virtual {model} at {' '.join(rig.flags())}")
         for name, emitter in EMITTERS.items():
             if scene is None or name == "reference":

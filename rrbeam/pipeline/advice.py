@@ -67,11 +67,11 @@ class Adviser:
         """
         source, beams, given = self._source, self._beamformer._beams, self._beamformer._options
         array = given.get("array", source.array)
-        kind: Any = Robust if all(np.count_nonzero(beam.f) == 1 for beam in beams) else Smi
-        kind = Smi if isinstance(self._beamformer, Smi) else kind
-        options: dict[str, Any] = {
-            name: given[name] for name in ("loading", "look_tolerance") if name in given
-        }
+        # Smi cancels part of a signal, which would pass for a leak. Power inversion, with no load, has none.
+        protects = given.get("loading") != 0 and all(np.count_nonzero(beam.f) == 1 for beam in beams)
+        kind: Any = Robust if protects else Smi
+        setting = "look_tolerance" if protects else "loading"
+        options: dict[str, Any] = {setting: given[setting]} if setting in given else {}
         options |= {"forgetting": 1, "update_every": SNAPSHOTS}
         narrow = kind(beams, **options, **({"array": array} if kind is Robust else {}))
         tuning = source.sample_rate, source.frequency

@@ -88,3 +88,7 @@ def test_a_band_reaches_the_recording(rrbeam, tmp_path):
 def test_wrong_flags(rrbeam, flags, words):
     ended = rrbeam("run", *flags)
     assert ended.status == 2 and words in ended.err
+
+
+def test_flat_channels_get_no_advice_when_mvdr_cancels_its_signal(rrbeam):
+    assert "--subbands" not in rrbeam("run", "--snapshots=20000", "--algorithm=mvdr").err
