@@ -1,5 +1,6 @@
 """Making and saving a Matplotlib figure without a screen or global state."""
 
+import functools
 import io
 import os
 from pathlib import Path
@@ -12,7 +13,11 @@ PICTURE_TYPES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 def new_figure(width: float, height: float) -> Any:
-    return import_extra("matplotlib.figure", "plot", "drawing").Figure((width, height), layout="constrained")
+    figure = import_extra("matplotlib.figure", "plot", "drawing").Figure(
+        (width, height), layout="constrained"
+    )
+    figure._repr_png_ = functools.partial(_drawn, figure, "png")  # A notebook shows it without pyplot.
+    return figure
 
 
 def check_picture(path: str | os.PathLike[str]) -> None:
@@ -23,6 +28,10 @@ def check_picture(path: str | os.PathLike[str]) -> None:
 
 
 def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
+    replace_file(path, _drawn(figure, Path(path).suffix[1:].lower()))
+
+
+def _drawn(figure: Any, kind: str) -> bytes:
     picture = io.BytesIO()
-    figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=110)
-    replace_file(path, picture.getvalue())
+    figure.savefig(picture, format=kind, dpi=110)
+    return picture.getvalue()

@@ -19,6 +19,8 @@ MAX_SAMPLES = 1 << 24
 PARTS = 8
 #: A tone is looked for in this many spectra, of at least this length.
 SPECTRA, MIN_SPECTRUM = 32, 32
+#: A peak that moves by more than this share of the sample rate between two spectra is no tone.
+MOST_WANDER = 0.05
 
 FAIL_MARGIN_DB, GOOD_MARGIN_DB = 10.0, 20.0
 FAIL_SCATTER_DEG, GOOD_SCATTER_DEG = 20.0, 2.0
@@ -113,8 +115,9 @@ def read_reference(samples: Complex, tone: bool = False) -> Reading:
     """The principal eigenvector, with each channel scaled to unit power so that none outweighs the rest."""
     rows = samples.astype(complex)
     rows -= rows.mean(axis=0)
+    wander = 0.0
     if tone:
-        rows = _strongest_line(rows)
+        rows, wander = _strongest_line(rows)
     scale = np.sqrt(np.mean(abs(rows) ** 2, axis=0))
     _require_all(scale > 0, "is silent")
     rows /= scale
@@ -143,6 +146,8 @@ def read_reference(samples: Complex, tone: bool = False) -> Reading:
             f"the channels' phases moved by {scatter:.0f}° while calibrating: they must share one LO and "
             "clock, and the reference must hold still"
         )
+    if wander > MOST_WANDER:
+        warn("the strongest signal is wideband, not a tone: check that it is the reference, and not a jammer")
     response = direction * scale
     return Reading(response / response[0], margin, scatter)
 
@@ -162,12 +167,15 @@ def _capture(source: Samples, snapshots: int, least: int, on_air: bool) -> Compl
     return samples
 
 
-def _strongest_line(rows: Complex) -> Complex:
-    """One snapshot for each spectrum, from its own peak, so that the tone may drift."""
+def _strongest_line(rows: Complex) -> tuple[Complex, float]:
+    """One snapshot for each spectrum, from its own peak, so that the tone may drift. Then its usual step."""
     length = len(rows) // SPECTRA
     frames = rows[: SPECTRA * length].reshape(SPECTRA, length, -1)
     spectra = np.fft.fft(frames * np.hanning(length)[:, None], axis=1)
-    return spectra[np.arange(SPECTRA), (abs(spectra) ** 2).sum(axis=2).argmax(axis=1)]
+    peaks = (abs(spectra) ** 2).sum(axis=2).argmax(axis=1)
+    return spectra[np.arange(SPECTRA), peaks], float(
+        np.median(abs((np.diff(peaks) / length + 0.5) % 1 - 0.5))
+    )
 
 
 def _require_all(sound: Any, otherwise: str) -> None:

@@ -3,7 +3,7 @@
 from typing import Any, TextIO
 
 from ._live_text import signal
-from ._output import print_rows
+from ._output import print_rows, si
 
 #: How many of an emitter's aliases are printed. --json has them all.
 MOST_ALIASES = 4
@@ -33,7 +33,9 @@ def print_summary(result: dict[str, Any], file: TextIO) -> None:
         rows.append(
             ["analog stage", f"adapted, with {result['probes']} probe{'s' * (result['probes'] != 1)}"]
         )
-    if counts := [f"{name} {count:,}" for name, count in result.get("stream", {}).items() if count]:
+    forms = {"rate": lambda rate: si(rate, "S/s"), "headroom": "{:.0%}".format}
+    stream = result.get("stream", {}).items()
+    if counts := [f"{name} {forms.get(name, '{:,}'.format)(count)}" for name, count in stream if count]:
         rows.append(["stream", ", ".join(counts).replace("_", " ")])
     rows += [["wrote", path] for path in result["files"]]
     print_rows(rows, file=file)

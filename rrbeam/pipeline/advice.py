@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import Complex, decibels
 from ..beamformers import Beamformer, DelayAndSum, Robust, Smi, Wideband
 from ..sources.base import Source
+from .aiming import is_analog
 
 #: The snapshots that are tried, and the most elements for which that is quick.
 SNAPSHOTS, MOST_ELEMENTS = 32768, 32
@@ -24,6 +25,7 @@ class Adviser:
     def __init__(self, source: Source, beamformer: Beamformer) -> None:
         self._source, self._beamformer = source, beamformer
         able = not isinstance(beamformer, Wideband | DelayAndSum) and source.channels <= MOST_ELEMENTS
+        able &= not is_analog(source)  # Its two channels are short of nulls, not of subbands.
         self._position, self._due = 0, 0 if able else 1 << 62
         self._kept: list[Complex] = []
         self._pieces: list[Complex] = []

@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 
 import rrbeam as rb
 from rrbeam.analysis import beam_pattern, plot_directions, plot_pattern, plot_spectrum
+from rrbeam.analysis.figure import new_figure
 from tests.helpers import noise
 
 ARRAY = rb.Array.ula(8)
@@ -53,3 +54,7 @@ def test_a_runs_picture_shows_a_jammer_before_and_not_after():
     assert pipeline.plot(axes) is axes[0].figure
     (frequencies, before), (_, after) = (line.get_data() for line in axes[1].lines)
     assert frequencies[before.argmax()] == 0.25 and before.max() > 60 and after.max() < 5
+
+
+def test_a_notebook_can_show_a_figure_without_pyplot():
+    assert new_figure(2, 1)._repr_png_().startswith(b"\x89PNG")

@@ -97,3 +97,9 @@ def test_a_clipping_board_is_refused(start_board):
         pytest.raises(rb.RrbeamError, match="clipping"),
     ):
         rb.Calibration.measure(source, None)
+
+
+def test_noise_in_place_of_a_tone_warns():
+    source = rb.open(rb.Scene(rb.Array.ula(4), rb.Emitter(-25, 30)))
+    with pytest.warns(rb.RrbeamWarning, match="not a tone"):
+        rb.Calibration.measure(source, -10, snapshots=8192, tone=True)
