@@ -50,7 +50,27 @@ def reproduce(
     executor: Executor | None = None,
     progress: Callable[[int], None] | None = None,
 ) -> list[Path]:
-    """Write "fig3" … "fig8", or "all", into a folder: a PNG, a CSV, and a JSON record of the choices made."""
+    """Recompute figures of de Lamare, Wang and Fa's paper, and give the paths that were written.
+
+    Each is a PNG, a CSV, and a JSON record of the choices made.
+
+    Parameters
+    ----------
+    figure, folder
+        "fig3" … "fig8", or "all", and where to write. The folder is made if need be.
+    runs
+        The Monte Carlo runs in each curve (default 200).
+    force
+        Replace existing files.
+    executor, progress
+        As for `monte_carlo`. By default, a process for each core and no reports.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> [path.name for path in rb.experiments.reproduce("fig4", "figures", runs=1)]
+    ['fig4.png', 'fig4.csv', 'fig4.json']
+    """
     names = figure_names(figure)
     runs = check.integer("runs", runs, 1, contest.SEARCH_SEED)
     check_picture("figure.png")
