@@ -56,7 +56,9 @@ class _Subscriber(FrameReader):
         self._socket.ipv6 = ":" in host
         self._socket.subscribe(b"")
         # Left alone, ZeroMQ would join a restarted sender's stream to the old one without a word.
-        self._hangups = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        self._poller, self._gone = zmq.Poller(), False
+        for each in (self._socket, self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)):
+            self._poller.register(each, zmq.POLLIN)
         self._socket.connect(f"tcp://{host}:{port}")
         self._heard = time.monotonic()
         self._held: deque[Block] = deque()
@@ -82,12 +84,15 @@ class _Subscriber(FrameReader):
         return self._held.popleft() if self._held and not self._doubting else Block(np.empty(0))
 
     def _receive(self) -> None:
-        waiting = self._socket.poll(0)
-        gone = not waiting and self._hangups.poll(0)
-        if waiting or self._socket.poll(POLL_MILLISECONDS):
+        ready = {} if self._gone else dict(self._poller.poll(POLL_MILLISECONDS))
+        if self._socket in ready:
             parts = self._socket.recv_multipart()
             self._hold(b"".join(parts[1:] or parts))  # The first of several is the sender's key.
-        elif gone and not self._held:
+        elif ready:  # It has hung up. Whatever comes after its last message is another sender's.
+            self._gone = not self._socket.poll(0)
+        elif self._gone and self._held:
+            time.sleep(POLL_MILLISECONDS / 1000)
+        elif self._gone:
             fix = "check that its flowgraph is running, and ends in a ZMQ PUB Sink"
             raise BoardError(f"{self._name} closed the connection: {fix}")
         if not self._held and time.monotonic() - self._heard > self._timeout:
