@@ -1,5 +1,7 @@
 """Repeats a seeded trial on any executor, with the same result on each."""
 
+from __future__ import annotations
+
 import contextlib
 import pickle
 from collections.abc import Callable, Iterator, Sequence
@@ -97,6 +99,8 @@ def sinr_curve(beamformer: Beamformer, scene: Scene, checkpoints: Sequence[int])
 
 
 def weights_along(beamformer: Beamformer, snapshots: Complex, checkpoints: Sequence[int]) -> Complex:
+    if beamformer.weights.ndim > 1:
+        raise UsageError("a curve is for one beam without subbands: for others, use scene.sinr(beamformer)")
     weights = []
     for part in np.split(snapshots, checkpoints)[:-1]:
         beamformer.process(part)

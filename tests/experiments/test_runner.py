@@ -51,3 +51,9 @@ def test_sinr_curve_follows_a_change_of_scene():
     )
     with pytest.raises(rb.UsageError, match="checkpoints"):
         sinr_curve(rb.DelayAndSum(a), scene, [9, 3])
+
+
+def test_a_curve_refuses_subbands():
+    scene = scenes.figure_4(8)
+    with pytest.raises(rb.UsageError, match="one beam without subbands"):
+        sinr_curve(rb.Wideband(np.ones(len(scene.array))), scene, [10, 20])
