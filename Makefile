@@ -8,7 +8,7 @@ BUILD_INPUTS := pyproject.toml setup.py $(wildcard $(addprefix rrbeam/_kernels/*
 # Tests run in parallel already, and every speed figure is for one thread.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: run test lint test-arm test-sanitize test-packages bench bench-check bench-baseline dist clean kernels packages
+.PHONY: run test lint test-arm test-sanitize test-packages bench bench-check bench-baseline docs dist clean kernels packages
 
 run: $(or $(wildcard .venv/dev.stamp),.venv/all.stamp)
 	@$(BIN)/rrbeam run $(ARGS)
@@ -29,7 +29,7 @@ test-sanitize: .venv/dev.stamp
 	tools/sanitize.sh
 
 test-packages: dist
-	tools/packages.sh
+	tools/packages.sh $(ARGS)
 
 bench: .venv/dev.stamp
 	mkdir -p build/bench
@@ -41,6 +41,9 @@ bench-check: .venv/dev.stamp
 
 bench-baseline: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.gate --update
+
+docs: .venv/dev.stamp
+	$(BIN)/python tools/reference.py
 
 dist: .venv/dev.stamp
 	rm -rf dist

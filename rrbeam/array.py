@@ -1,5 +1,7 @@
 """Array geometry and steering vectors."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -50,7 +52,7 @@ class Array:
         self._positions.flags.writeable = False
 
     @staticmethod
-    def ula(elements: int, spacing: float = 0.5, *, carrier: float | None = None) -> "Array":
+    def ula(elements: int, spacing: float = 0.5, *, carrier: float | None = None) -> Array:
         """A uniform linear array of M = `elements` along +y.
 
         `spacing` (default 0.5) is in wavelengths, or in metres if `carrier` is given in Hz.
@@ -59,7 +61,7 @@ class Array:
         return Array(index * check.positive("spacing", spacing), carrier=carrier)
 
     @staticmethod
-    def uca(elements: int, radius: float | None = None, *, carrier: float | None = None) -> "Array":
+    def uca(elements: int, radius: float | None = None, *, carrier: float | None = None) -> Array:
         """A uniform circular array of M = `elements` in the x-y plane, from +x toward +y.
 
         `radius` is in wavelengths, or in metres if `carrier` is given in Hz. By default neighbours are half
@@ -73,7 +75,7 @@ class Array:
         return Array(check.positive("radius", radius) * circle, carrier=carrier)
 
     @staticmethod
-    def ura(rows: int, columns: int, spacing: float = 0.5, *, carrier: float | None = None) -> "Array":
+    def ura(rows: int, columns: int, spacing: float = 0.5, *, carrier: float | None = None) -> Array:
         """A uniform rectangular array facing +x. Each row has `columns` elements along +y; `rows` go up +z.
 
         `spacing` (default 0.5) is in wavelengths, or in metres if `carrier` is given in Hz.

@@ -1,5 +1,7 @@
 """Linear constraints on the weights."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -60,7 +62,7 @@ class Constraints:
         *,
         nulls: Sequence[float | tuple[float, float]] = (),
         derivatives: int = 0,
-    ) -> "Constraints":
+    ) -> Constraints:
         """Unit gain toward one direction.
 
         Parameters
@@ -120,7 +122,7 @@ class Constraints:
         return {"C": self._C, "f": self._f, "direction": self._direction, "shape": self._shape}
 
     @classmethod
-    def _restored(cls, stored: dict[str, Any]) -> "Constraints":
+    def _restored(cls, stored: dict[str, Any]) -> Constraints:
         made = cls(stored["C"], stored["f"])
         if stored["direction"] is not None:
             azimuth, elevation = (check.number("direction", angle) for angle in stored["direction"])
@@ -167,7 +169,7 @@ class Constraints:
 Steering = ArrayLike | Constraints | Sequence[Constraints]
 
 
-def as_constraints(steering: "ArrayLike | Constraints") -> Constraints:
+def as_constraints(steering: ArrayLike | Constraints) -> Constraints:
     """A steering vector means unit gain toward it."""
     if isinstance(steering, Constraints):
         return steering

@@ -22,8 +22,6 @@ PUBLIC = {
     for name in names
     if callable(thing := getattr(importlib.import_module(page), name))
 }
-#: These two do not meet the rule yet.
-UNEXPLAINED = ("rrbeam.pipeline.pump", "rrbeam.web.Server")
 
 
 def entries(text):
@@ -81,7 +79,7 @@ def check(thing, made_by_users=True):
 
 
 @pytest.mark.filterwarnings("error::rrbeam.RrbeamWarning")
-@pytest.mark.parametrize("name", [name for name in PUBLIC if name not in UNEXPLAINED])
+@pytest.mark.parametrize("name", PUBLIC)
 def test_help_is_enough(name, request, tmp_path, monkeypatch):
     from matplotlib import pyplot
 

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Installs the wheel, the sdist and the git HEAD outside the checkout, each with only the core dependencies.
+# With the argument "wheel", it installs only that.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 root=$PWD
@@ -17,8 +18,10 @@ try() {
     test "$(venv/bin/rrbeam run --plot beam.png 2>&1 | grep -c 'rrbeam\[plot\]')" = 1
 }
 
-try "git+file://$root"
-try "$root"/dist/*.tar.gz
+if [ "${1:-}" != wheel ]; then
+    try "git+file://$root"
+    try "$root"/dist/*.tar.gz
+fi
 try "$root"/dist/*abi3*.whl
 if [ "$(uname -m)" = x86_64 ]; then
     echo "== the wheel on an emulated processor without AVX"

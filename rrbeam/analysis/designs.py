@@ -1,5 +1,7 @@
 """The paper's designs for a known covariance R (Sections III and IV)."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

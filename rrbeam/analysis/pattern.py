@@ -1,5 +1,7 @@
 """The beam pattern of a set of weights."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

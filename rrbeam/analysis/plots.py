@@ -1,5 +1,7 @@
 """Plots on a Matplotlib axis. Each draws on `ax`, or on pyplot's current axis, and returns it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -5,6 +5,8 @@ To first order in the steps, the weights w = S_D w̄ move as w ← w - x̄* G r,
     G = μ_s ‖w̄‖² Π + μ_w S_D Π̄ S_Dᴴ
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

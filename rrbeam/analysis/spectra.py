@@ -1,5 +1,7 @@
 """Spatial spectra, and the emitters in a covariance. R is the mean of rrᴴ; steering vectors are columns."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """What every beamformer does: check its input, guard against threads, and hand blocks to a kernel."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,5 +1,7 @@
 """Beamformers that design their weights from the covariance now and then. See _kernels/block.pxi."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar
 
 import numpy as np

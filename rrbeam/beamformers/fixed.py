@@ -1,5 +1,7 @@
 """The beamformer that does not adapt."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import DTypeLike
 

@@ -1,5 +1,7 @@
 """The paper's reduced-rank baselines. The recursions are in _kernels/krylov.pxi and mswf_sg.pxi."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 

@@ -1,5 +1,7 @@
 """Recursive least-squares beamformers. The recursions are in _kernels/rls.pxi."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The default beamformer. _kernels/beam.pxi derives its weights, and docs/robust.md explains them."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Stochastic-gradient beamformers. The recursions are in _kernels/sg.pxi."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Any of the algorithms in each subband of a filter bank. docs/wideband.md explains it."""
 
+from __future__ import annotations
+
 import inspect
 from typing import Any
 

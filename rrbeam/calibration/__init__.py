@@ -1,5 +1,7 @@
 """Each channel's gain, phase and delay correction, and the settings that it holds for."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -82,7 +84,7 @@ class Calibration:
         elevation: float = 0.0,
         snapshots: int = DEFAULT_SNAPSHOTS,
         tone: bool = False,
-    ) -> "Calibration":
+    ) -> Calibration:
         """Measure the channels while one reference is on. A wideband reference gives the delays too.
 
         Parameters
@@ -100,7 +102,7 @@ class Calibration:
         return cls(**measure(source, azimuth, elevation, snapshots, tone))
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Calibration":
+    def load(cls, path: str | os.PathLike[str]) -> Calibration:
         """Read `path`: a file that `save` wrote, or the folder of a Phaser's own calibration files."""
         from . import phaser, storage
 

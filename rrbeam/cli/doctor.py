@@ -33,7 +33,6 @@ LISTEN_SECONDS, LISTEN_SNAPSHOTS = 1.0, 4096
 
 _EXTRAS = {
     "matplotlib": "plot",
-    "scipy": "mat",
     "h5py": "mat",
     "soundfile": "wav",
     "aiohttp": "web",

@@ -1,5 +1,7 @@
 """Which beamformer a pipeline gets, and where it listens."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields

@@ -39,13 +39,30 @@ def pump(
     observe: Observer | None = None,
     stop: threading.Event | None = None,
 ) -> int:
-    """Pass blocks through `process` to `sink` until the end, `limit` snapshots, or `stop`.
-
-    Returns the number of snapshots moved. The caller closes the source and the sink.
+    """Move a source's blocks through a function to a sink, and give the number of snapshots moved.
 
     On a long recording, two threads take alternate blocks, so that one reads or writes while the other
-    beamforms. Each stage still sees the blocks in order and one at a time. A `process` that reuses its
-    output must keep one for each thread.
+    beamforms. Each stage still sees the blocks in order and one at a time.
+
+    Parameters
+    ----------
+    source, sink
+        From `rrbeam.open` and `rrbeam.open_sink`. You close them. By default nothing is written.
+    process
+        A function of an (N, M) block. By default blocks pass unchanged. One that reuses its output must
+        keep one for each thread.
+    limit, stop
+        A number of snapshots, and a `threading.Event`, that end it. By default it runs to the source's end.
+    observe
+        A function of each block, its output and its events. The arrays are reused. None by default.
+
+    Examples
+    --------
+    >>> import rrbeam as rb
+    >>> from rrbeam.pipeline import pump
+    >>> with rb.open(rb.Scene(rb.Array.ula(2), None)) as source, rb.open_sink("beam.npy") as sink:
+    ...     pump(source, rb.Smi([1, 1]).process, sink, limit=5000)
+    5000
     """
     # A live band arrives more slowly than its capture, and a command waits for the end of a block.
     slower = source._channel.step if source.live and source._channel else 1

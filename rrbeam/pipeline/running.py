@@ -1,5 +1,7 @@
 """The public Pipeline."""
 
+from __future__ import annotations
+
 import contextlib
 import os
 import threading

@@ -1,5 +1,7 @@
 """Raw output, on which the other formats build."""
 
+from __future__ import annotations
+
 import contextlib
 import errno
 import io

@@ -17,12 +17,13 @@ class Server:
     Parameters
     ----------
     address
-        A port on 127.0.0.1, or "HOST:PORT". Port 0 is any free one. Any address but a loopback one needs
-        a token, which is a new random one. RRBEAM_TOKEN in the environment sets it, for any address.
+        A port on 127.0.0.1 (default 8080), or "HOST:PORT". Port 0 is any free one. Any address but a loopback
+        one needs a token, which is a new random one. RRBEAM_TOKEN in the environment sets it, for any.
 
     Examples
     --------
     >>> import rrbeam as rb
+    >>> from rrbeam.web import Server
     >>> scene = rb.Scene(rb.Array.ula(8), rb.Emitter(15, 10), sample_rate=1e5)
     >>> with Server(0) as server, rb.open(scene) as source:
     ...     pipeline = rb.Pipeline(source, pace=True)

@@ -1,7 +1,6 @@
 """rrbeam.Pipeline, as a Python user meets it."""
 
 import dataclasses
-import doctest
 import json
 import os
 import threading
@@ -13,7 +12,7 @@ import pytest
 import sigmf
 
 import rrbeam as rb
-from rrbeam.pipeline import log, relay, running
+from rrbeam.pipeline import log, relay
 from rrbeam.sources.events import Event
 from tests.helpers import error, jammed
 
@@ -48,10 +47,6 @@ def commands_in(name):
     recording.validate()
     notes = recording.get_annotations()
     return [(note["core:sample_start"], note["rrbeam:event"], note.get("rrbeam:look")) for note in notes]
-
-
-def test_the_example_in_its_help():
-    assert doctest.testmod(running) == (0, 4)
 
 
 def test_it_gives_what_the_beamformer_gives():

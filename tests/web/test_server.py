@@ -2,7 +2,6 @@
 
 import contextlib
 import ctypes
-import doctest
 import http.client
 import json
 import os
@@ -19,7 +18,7 @@ import pytest
 
 import rrbeam as rb
 from rrbeam.cli import main
-from rrbeam.web import Server, frames, server
+from rrbeam.web import Server, frames
 from tests.helpers import error, jammed
 
 CLONE_NEWNET = 0x40000000
@@ -40,10 +39,6 @@ def until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
-
-
-def test_the_example_in_its_help():
-    assert doctest.testmod(server) == (0, 3)
 
 
 def test_commands_reach_the_pipeline_and_show_in_the_status(serve):

@@ -1,5 +1,7 @@
 """The Phaser as a source: an analog beam, and two digital channels to adapt."""
 
+from __future__ import annotations
+
 import contextlib
 import os
 from collections.abc import Callable, Iterator
