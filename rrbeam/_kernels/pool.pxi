@@ -163,7 +163,7 @@ cdef class Pool(Arrays):
         cdef double factor, least, blur = 0, cost = 0
         for i in range(self.looks if last > 0 else 0):
             cost = max(cost, weakest_noise(<Beam>self.each[i * self.count + k]))
-        if not cost * survey.snapshots > last:  # Without it, the peaks fit worse and remove less chance.
+        if not cost * survey.snapshots > last > 0:  # Without it, the peaks fit worse and remove less chance.
             return False
         for i in range(size):
             self.S[i] = z_scale(at(survey.E + last * self.blocks, i), survey.scale[i])
