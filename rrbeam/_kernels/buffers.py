@@ -3,13 +3,24 @@
 Python reads and writes the named buffers as ordinary arrays, which are the same on every path.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 ALIGNMENT = 64
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """Zeros that start on a cache line.
+
+    NumPy starts a large array 16 bytes into a page, and some AMD processors read a file into that far slower.
+    """
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + ALIGNMENT, np.uint8)
+    return memory[-memory.ctypes.data % ALIGNMENT :][:size].view(dtype).reshape(shape)
 
 
 class Buffers:
@@ -106,11 +117,8 @@ class Buffers:
 
     def _allocate(self, size: int) -> NDArray[np.uint8]:
         """Zeros, rounded up to whole vectors."""
-        size = max(-(-size // ALIGNMENT), 1) * ALIGNMENT
-        memory = np.zeros(size + ALIGNMENT, np.uint8)
-        self._memory.append(memory)
-        start = -memory.ctypes.data % ALIGNMENT
-        return memory[start : start + size]
+        self._memory.append(aligned((max(-(-size // ALIGNMENT), 1) * ALIGNMENT,), np.uint8))
+        return self._memory[-1]
 
     def _add_planar(self, name: str, shape: tuple[int, int], index: NDArray[np.intp]) -> int:
         index = index.reshape(-1, self._lanes)

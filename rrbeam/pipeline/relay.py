@@ -4,10 +4,9 @@ import threading
 from collections.abc import Callable
 from typing import Protocol
 
-import numpy as np
-
 from .._checks import Complex
 from .._kernels import usable_cores
+from .._kernels.buffers import aligned
 from ..sources.base import Source
 from ..sources.events import Event
 
@@ -103,7 +102,7 @@ class _Relay:
         self._locks = [threading.Lock() for _ in ("read", "process", "write")]
 
     def run(self) -> None:
-        buffer = np.empty((self._size, self._source.channels), self._source.dtype)
+        buffer = aligned((self._size, self._source.channels), self._source.dtype)
         while self._move(buffer):
             pass
 

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Complex, Real
 from .._files import PathLike
+from .._kernels.buffers import aligned
 from ..analysis.figure import new_figure
 from ..analysis.pattern import beam_pattern
 from ..array import Array
@@ -399,7 +400,7 @@ class Pipeline:
         if out is None or len(out) < len(block):
             beams = len(self.beamformer._beams)
             shape = (len(block), beams) if beams > 1 else (len(block),)
-            out = self._buffers[threading.get_ident()] = np.empty(shape, self.beamformer.dtype)
+            out = self._buffers[threading.get_ident()] = aligned(shape, self.beamformer.dtype)
         return out[: len(block)]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import Complex
+from ..._kernels.buffers import aligned
 from ...errors import warn
 from .encoding import Encoding
 from .window import Pipe, Window
@@ -42,7 +43,7 @@ class Scratch:
     def get(self, count: int, dtype: np.dtype[Any]) -> NDArray[Any]:
         size = count * dtype.itemsize
         if len(self._bytes) < size:
-            self._bytes = np.empty(size, np.uint8)
+            self._bytes = aligned((size,), np.uint8)
         return self._bytes[:size].view(dtype)
 
 
