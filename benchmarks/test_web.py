@@ -58,28 +58,28 @@ def stalled(processes):
 
 
 def measure(pipeline):
-    """The stream's snapshots a second, and the share of a core that the server takes."""
-    clocks = [
-        time.pthread_getcpuclockid(one.ident) for one in threading.enumerate() if one.name == "rrbeam-web"
-    ]
+    """The stream's snapshots a second, and the shares of a core that it and the server take."""
+
+    def seconds(name):
+        threads = [one for one in threading.enumerate() if one.name == name]
+        return sum(time.clock_gettime(time.pthread_getcpuclockid(one.ident)) for one in threads)
 
     def counts():
-        return np.array(
-            [pipeline.status.snapshots, sum(map(time.clock_gettime, clocks)), time.perf_counter()]
-        )
+        times = seconds("rrbeam-pipeline"), seconds("rrbeam-web"), time.perf_counter()
+        return np.array([pipeline.status.snapshots, *times])
 
     before = counts()
     time.sleep(WINDOW_SECONDS)
     change = counts() - before
-    return change[:2] / change[2]
+    return change[:3] / change[3]
 
 
 @pytest.mark.parametrize("options", [{}, {"look": [10, -27], "subbands": 64}], ids=["one beam", "subbands"])
 def test_three_open_pages_and_three_stalled_ones(benchmark, program, options):
     """At M = 8. Pages are on other machines in use, so the browser is kept off the core of stream and server.
 
-    Each round measures with no server, with the pages open, and with their browser suspended. As in
-    timing.py, each is judged by its fastest round.
+    Each round measures with no server, with the pages open, and with their browser suspended. A virtual
+    core's own speed wanders by 10%, so the loss is judged by the share of the time that the stream runs.
     """
     cores, pipeline = os.sched_getaffinity(0), rb.Pipeline(Repeating(8), **{"look": 10, **options})
     if len(cores) < 2:
@@ -112,18 +112,19 @@ def test_three_open_pages_and_three_stalled_ones(benchmark, program, options):
                 page.locator("body.steerable").wait_for()
         processes = set(psutil.Process().children(recursive=True)) - others
         benchmark.pedantic(one_round, rounds=ROUNDS)
-    rates, shares = np.transpose(rounds)
-    lost = 1 - rates[1:].max(axis=1) / rates[0].max()
+    rates, running_shares, shares = np.transpose(rounds)
+    lost = 1 - np.median(running_shares[1:] / running_shares[0], axis=1)
     share = np.median(shares[1:], axis=1)
     benchmark.extra_info.update(
         snapshots_per_second=rates[0].max(),
-        speed_lost_open=lost[0],
-        speed_lost_stalled=lost[1],
+        speed_lost=(1 - np.median(rates[1:] / rates[0], axis=1)).tolist(),
+        time_lost_open=lost[0],
+        time_lost_stalled=lost[1],
         server_core_share_open=share[0],
         server_core_share_stalled=share[1],
     )
     assert lost[0] < 0.05 and share[0] < 0.05
-    assert share[1] < 0.005
+    assert lost[1] < 0.01 and share[1] < 0.005
 
 
 def test_memory_is_flat_for_ten_minutes(benchmark, program):
