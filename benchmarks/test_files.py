@@ -141,7 +141,7 @@ def test_4_gb_runs_in_bounded_memory_and_linear_time(form, benchmark, folder):
         command = [*RUN, *write_capture(folder, form, size), "--output", os.devnull]
         return lambda: [*map(float, call(sys.executable, "-c", MEASURE, *command).split())]
 
-    empty, short, long = map(job, (32_000, 400_000_000, 4_000_000_000))
+    empty, short, long = map(job, (4_000_000, 400_000_000, 4_000_000_000))
     # A short run is mostly start-up, so it takes several to weigh as much as a long one.
     runs = np.array(benchmark.pedantic(lambda: [run() for run in 3 * [*4 * [empty, short], long]]))
     peak, times = runs[:, 0].max(), runs[:, 1].reshape(3, 9)
