@@ -87,7 +87,7 @@ def command(
 
 
 def _versions() -> dict[str, str | None]:
-    packages = {name: library.package_version(name) for name in ("pylibiio", "pyadi-iio", *_EXTRAS)}
+    packages = {name: library.package_version(name) for name in ("pylibiio", "pyadi-iio", "scipy", *_EXTRAS)}
     core = {"rrbeam": __version__, "python": platform.python_version(), "numpy": np.__version__}
     return {**core, "libiio": library.libiio_version(), **packages}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # help() then shows ArrayLike by its name.
 
+import math
 import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -213,6 +214,11 @@ def _open_raw(source: Any, board: str | None, tuning: dict[str, Any], options: d
                     f"{opened.name} has a {name.replace('_', ' ')} of {value:g} Hz. If kHz, MHz or GHz was "
                     f"meant, give --{name.replace('_', '-')} with its unit, as in 30.72MHz or 2.4GHz"
                 )
+    if (
+        opened.paths
+        and (opened.sample_rate or 0) / 2 > (opened.frequency or math.inf) >= LEAST_HERTZ["frequency"]
+    ):
+        warn(f"{opened.name} has a sample rate over twice its carrier: check that the two are not swapped")
     return opened
 
 

@@ -102,3 +102,9 @@ def test_a_missing_extra_names_the_install_command(form, module, tmp_path, monke
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(rb.MissingExtraError, match=r"pip install 'rrbeam\[(mat|wav)\]'"):
         rb.open(path)
+
+
+def test_a_rate_and_a_carrier_that_are_swapped(tmp_path):
+    np.savez(tmp_path / "x.npz", x=np.ones((64, 4), complex), fs=2.4e9, fc=2e6)
+    with pytest.warns(rb.RrbeamWarning, match="swapped"):
+        rb.open(tmp_path / "x.npz").close()
