@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the wheel, the sdist and the git HEAD outside the checkout, each with only the core dependencies.
-# With the argument "wheel", it installs only that.
+# With the argument "wheel", it installs only that, and leaves out the harness, which goes by the clock.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 root=$PWD
@@ -27,6 +27,8 @@ if [ "$(uname -m)" = x86_64 ]; then
     echo "== the wheel on an emulated processor without AVX"
     qemu-x86_64 -cpu Nehalem venv/bin/python -m rrbeam run --snapshots 2000 | grep "sse2 kernel"
 fi
+
+[ "${1:-}" != wheel ] || exit 0
 
 echo "== a virtual board and the harness, from the wheel alone"
 test ! -e venv/lib/python*/site-packages/hil
