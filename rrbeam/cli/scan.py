@@ -15,6 +15,7 @@ from ..array import Array
 from ..calibration.validity import UNCALIBRATED
 from ..errors import UsageError, warn
 from ..estimation.probing import WORTH
+from ..estimation.report import Report
 from ..sinks import check_output
 from ..sources.base import STRETCH_SAMPLES, Source
 from ._output import ForceFlag, JsonFlag, print_json, print_rows, progress
@@ -67,9 +68,10 @@ def command(
                 R, snapshots = prober.covariance(), prober.settings * probed.PROBE_SNAPSHOTS
         else:
             mean, R, snapshots = moments(blocks)
-            R = _judge_dc(R, mean, array, snapshots) if emitters is None else R
 
     report = spectra.survey(R, array, WORTH if probed else snapshots, emitters)
+    if not probed and emitters is None:
+        R, report = _judge_dc(R, report, mean, array, snapshots)
     found = report.emitters
 
     def powers(steering: Complex) -> dict[str, Any]:
@@ -113,19 +115,21 @@ def command(
             print(aliases(vars(one)))
 
 
-def _judge_dc(R: Complex, mean: Complex, array: Array, snapshots: int) -> Complex:
-    """R, less its constant part if that alone would be listed as a weak emitter."""
+def _judge_dc(
+    R: Complex, whole: Report, mean: Complex, array: Array, snapshots: int
+) -> tuple[Complex, Report]:
+    """R and its report, less its constant part if that alone would be listed as a weak emitter."""
     varying = R - (1 - 1e-6) * np.outer(mean, mean.conj())
-    whole, rest = (spectra.survey(one, array, snapshots, None) for one in (R, varying))
+    rest = spectra.survey(varying, array, snapshots, None)
     if len(whole.emitters) <= len(rest.emitters):
-        return R
+        return R, whole
     others = [other.azimuth for other in rest.emitters]
     constant = max(whole.emitters, key=lambda one: min((abs(one.azimuth - x) for x in others), default=0))
     if constant.snr_db < WEAK_DC_DB:
         warn(f"a weak DC offset is left out: if it is a carrier, --emitters {whole.rank} lists it")
-        return varying
+        return varying, rest
     warn(f"the emitter at {constant.azimuth:z.1f}° is a constant: if it is a DC offset, add --remove-dc")
-    return R
+    return R, whole
 
 
 def _can_probe(source: Any, plain: bool) -> Any:
