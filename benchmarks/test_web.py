@@ -79,7 +79,7 @@ def test_three_open_pages_and_three_stalled_ones(benchmark, program, options):
     """At M = 8. Pages are on other machines in use, so the browser is kept off the core of stream and server.
 
     Each round measures with no server, with the pages open, and with their browser suspended. A virtual
-    core's own speed wanders by 10%, so the loss is judged by the share of the time that the stream runs.
+    core's own speed wanders by 10%, so the share of the time that the stream runs is checked as well.
     """
     cores, pipeline = os.sched_getaffinity(0), rb.Pipeline(Repeating(8), **{"look": 10, **options})
     if len(cores) < 2:
@@ -114,16 +114,17 @@ def test_three_open_pages_and_three_stalled_ones(benchmark, program, options):
         benchmark.pedantic(one_round, rounds=ROUNDS)
     rates, running_shares, shares = np.transpose(rounds)
     lost = 1 - np.median(running_shares[1:] / running_shares[0], axis=1)
+    slowed = 1 - np.median(rates[1:] / rates[0], axis=1)
     share = np.median(shares[1:], axis=1)
     benchmark.extra_info.update(
         snapshots_per_second=rates[0].max(),
-        speed_lost=(1 - np.median(rates[1:] / rates[0], axis=1)).tolist(),
+        speed_lost=slowed.tolist(),
         time_lost_open=lost[0],
         time_lost_stalled=lost[1],
         server_core_share_open=share[0],
         server_core_share_stalled=share[1],
     )
-    assert lost[0] < 0.05 and share[0] < 0.05
+    assert slowed[0] < 0.05 and lost[0] < 0.05 and share[0] < 0.05
     assert lost[1] < 0.01 and share[1] < 0.005
 
 
