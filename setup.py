@@ -108,19 +108,20 @@ class BuildKernels(build_ext):
 
     def build_extensions(self) -> None:
         if BUILD != "all":
-            cpu, *others = self.extensions
+            cpu, mapped, *others = self.extensions
             self.build_extension(cpu)
             spec = importlib.util.spec_from_file_location("cpu", self.get_ext_fullpath(cpu.name))
             assert spec and spec.loader
             module = importlib.util.module_from_spec(spec)
             spec.loader.exec_module(module)
             names = wanted([path for path, present in module.features().items() if present])
-            self.extensions = [cpu, *(each for each in others if each.name.rpartition(".")[2] in names)]
+            chosen = [each for each in others if each.name.rpartition(".")[2] in names]
+            self.extensions = [cpu, mapped, *chosen]
         super().build_extensions()
 
 
 MODULES = [
-    extension("cpu", GENERATED / KERNELS / "cpu.c", []),
+    *(extension(name, GENERATED / KERNELS / f"{name}.c", []) for name in ("cpu", "mapped")),
     *(extension(name, GENERATED / f"{name}.c", flags) for name, *_, flags in copies()),
 ]
 

@@ -1,22 +1,27 @@
 """Moves a source into a sink in bounded memory."""
 
+import itertools
+import sys
 import threading
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Iterator
+from queue import SimpleQueue
+from typing import Any, Protocol, Self
 
 from .._checks import Complex
 from .._kernels import usable_cores
 from .._kernels.buffers import aligned
-from ..sources.base import Source
+from ..sources.base import Check, Source
 from ..sources.events import Event
 
 #: Samples in a block, over all channels: small enough to stay in the L2 cache between stages.
 BLOCK_SAMPLES = 1 << 16
-#: A recording with more blocks than this is worth a second thread.
+#: A recording with more blocks than this is worth threads, and a memory map.
 LONG_BLOCKS = 64
-#: The beamformer stands still for each hand-over between two threads, so they take larger blocks: by this
-#: factor from a file, which is read so fast that the hand-overs would show, and otherwise twice.
+#: Waking a thread holds the beamformer up, so threads take larger blocks: by this factor from a file, which
+#: is read so fast that the wakings would show, and otherwise twice.
 FILE_FACTOR = 16
+#: Mapped blocks are larger still. They are never copied, so they need fit no cache.
+LOAN_FACTOR = 48
 THREAD_NAME = "rrbeam-pipeline"
 
 #: Sees each block, what was made of it, and its events. The arrays are reused afterwards.
@@ -40,16 +45,16 @@ def pump(
 ) -> int:
     """Move a source's blocks through a function to a sink, and give the number of snapshots moved.
 
-    On a long recording, two threads take alternate blocks, so that one reads or writes while the other
-    beamforms. Each stage still sees the blocks in order and one at a time.
+    On a long recording, two more threads read and write while this one beamforms. Each stage still sees the
+    blocks in order and one at a time.
 
     Parameters
     ----------
     source, sink
         From `rrbeam.open` and `rrbeam.open_sink`. You close them. By default nothing is written.
     process
-        A function of an (N, M) block. By default blocks pass unchanged. One that reuses its output must
-        keep one for each thread.
+        A function of an (N, M) block, which may be read-only. By default blocks pass unchanged. One that
+        reuses its outputs must take two in turn.
     limit, stop
         A number of snapshots, and a `threading.Event`, that end it. By default it runs to the source's end.
     observe
@@ -66,80 +71,91 @@ def pump(
     # A live band arrives more slowly than its capture, and a command waits for the end of a block.
     slower = source._channel.step if source.live and source._channel else 1
     size = max(BLOCK_SAMPLES // source.channels // slower, 1)
-    shared = process and not source.live and (source.length or 0) > LONG_BLOCKS * size and usable_cores() > 1
-    if shared:
+    long = process is not None and not source.live and (source.length or 0) > LONG_BLOCKS * size
+    loan_size = size * LOAN_FACTOR if long else 0
+    if threads := long and usable_cores() > 1:
         size *= FILE_FACTOR if source.paths and source.scene is None else 2
-    relay = _Relay(source, process, sink, limit, observe, stop, size)
-    helper = threading.Thread(target=relay.run, name=THREAD_NAME, daemon=True) if shared else None
-    if helper:
-        helper.start()
-    relay.run()
-    if helper:
-        helper.join()
-    if relay.failures:
-        raise relay.failures[min(relay.failures)]
-    return relay.done
+    buffers = [aligned((size, source.channels), source.dtype) for _ in range(3 if threads else 1)]
+    blocks = _blocks(source, buffers, loan_size, limit, stop)
+    done = 0
 
+    def write(block: Complex, check: Check | None, events: list[Event], output: Complex) -> None:
+        nonlocal done
+        if check:
+            check()
+        if sink is not None:
+            sink.write(output)
+            for event in events:
+                sink.mark(event)
+        done += len(block)
+        if observe is not None:
+            observe(block, output, events)
 
-class _Relay:
-    def __init__(
-        self,
-        source: Source,
-        process: Callable[[Complex], Complex] | None,
-        sink: Writer | None,
-        limit: int | None,
-        observe: Observer | None,
-        stop: threading.Event | None,
-        size: int,
-    ) -> None:
-        self._source, self._process, self._sink = source, process, sink
-        self._limit, self._observe, self._stop = limit, observe, stop
-        self._size = size
-        self.done = 0
-        #: By the first snapshot of the block that failed. Earlier blocks are still finished.
-        self.failures: dict[int, BaseException] = {}
-        self._taken = 0
-        self._locks = [threading.Lock() for _ in ("read", "process", "write")]
-
-    def run(self) -> None:
-        buffer = aligned((self._size, self._source.channels), self._source.dtype)
-        while self._move(buffer):
-            pass
-
-    def _move(self, buffer: Complex) -> bool:
-        """One block through every stage. Taking the next lock before leaving the last keeps the order."""
-        self._locks[0].acquire()
-        stage, first = 0, self._taken
-
-        def advance() -> bool:
-            nonlocal stage
-            self._locks[stage + 1].acquire()
-            stage += 1
-            self._locks[stage - 1].release()
-            return not any(start < first for start in list(self.failures))
-
+    if not (threads and process):
+        for taken in blocks:
+            write(*taken, process(taken[0]) if process else taken[0])
+        return done
+    with _Worker(lambda: next(blocks, None)) as reader, _Worker(write) as writer:
+        reader.start()
         try:
-            if self.failures or first == self._limit or (self._stop and self._stop.is_set()):
-                return False
-            block = buffer if self._limit is None else buffer[: self._limit - first]
-            block = block[: self._source.read_into(block)]
-            self._taken += len(block)
-            events = self._source.take_events()
-            if not len(block) or not advance():
-                return False
-            result = block if self._process is None else self._process(block)
-            if not advance():
-                return False
-            if self._sink is not None:
-                self._sink.write(result)
-                for event in events:
-                    self._sink.mark(event)
-            self.done += len(block)
-            if self._observe is not None:
-                self._observe(block, result, events)
-            return True
-        except BaseException as error:
-            self.failures[first] = error
-            return False
+            while taken := reader.finish():
+                reader.start()
+                output = process(taken[0])
+                writer.finish()
+                writer.start(*taken, output)
         finally:
-            self._locks[stage].release()
+            writer.finish()  # It has the earliest block, so its failure is the one to raise.
+    return done
+
+
+def _blocks(
+    source: Source, buffers: list[Complex], loan_size: int, limit: int | None, stop: threading.Event | None
+) -> Iterator[tuple[Complex, Check | None, list[Event]]]:
+    """Borrowed where the source can lend them, and otherwise read into each buffer in turn."""
+    left = sys.maxsize if limit is None else limit
+    for buffer in itertools.cycle(buffers):
+        if not left or (stop and stop.is_set()):
+            return
+        loan = source._lend(min(loan_size, left)) if loan_size else None
+        block, check = loan or (buffer[: source.read_into(buffer[:left])], None)
+        if not len(block):
+            return
+        left -= len(block)
+        yield block, check, source.take_events()
+
+
+class _Worker:
+    """Makes one call at a time in a thread of its own. Leaving the `with` block waits for the last."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._calls: SimpleQueue[tuple[Any, ...] | None] = SimpleQueue()
+        self._results: SimpleQueue[Any] = SimpleQueue()
+        self._busy = False
+        # A daemon, unlike an executor's thread, lets the program end while a write hangs.
+        self._thread = threading.Thread(target=self._run, args=[function], name=THREAD_NAME, daemon=True)
+
+    def start(self, *arguments: Any) -> None:
+        self._busy = True
+        self._calls.put(arguments)
+
+    def finish(self) -> Any:
+        """What the call returned or raised, if one was started."""
+        busy, self._busy = self._busy, False
+        if isinstance(result := self._results.get() if busy else None, BaseException):
+            raise result
+        return result
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._calls.put(None)
+        self._thread.join()
+
+    def _run(self, function: Callable[..., Any]) -> None:
+        while (arguments := self._calls.get()) is not None:
+            try:
+                self._results.put(function(*arguments))
+            except BaseException as error:
+                self._results.put(error)

@@ -193,7 +193,7 @@ class Pipeline:
         )
         self._history = History(source, self.beamformer) if history and not record else None
         self._adviser = None if record else Adviser(source, self.beamformer)
-        self._buffers: dict[int, Complex] = {}  # An output for each thread.
+        self._buffers: list[Complex] = [np.empty(0, complex)] * 2  # One fills while the other is written.
         self._busy = 0.0
         self._background = False
         self._failure: BaseException | None = None
@@ -396,12 +396,12 @@ class Pipeline:
             self._commands.obey()
 
     def _output_for(self, block: Complex) -> Complex:
-        out = self._buffers.get(threading.get_ident())
-        if out is None or len(out) < len(block):
+        self._buffers.reverse()
+        if len(self._buffers[0]) < len(block):
             beams = len(self.beamformer._beams)
             shape = (len(block), beams) if beams > 1 else (len(block),)
-            out = self._buffers[threading.get_ident()] = aligned(shape, self.beamformer.dtype)
-        return out[: len(block)]
+            self._buffers[0] = aligned(shape, self.beamformer.dtype)
+        return self._buffers[0][: len(block)]
 
 
 def _point_for_recording(source: Source, plan: Plan) -> None:

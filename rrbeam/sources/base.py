@@ -1,10 +1,11 @@
 """What every source of snapshots offers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _checks as check
 from .._checks import Complex
@@ -24,7 +25,11 @@ STRETCH_SAMPLES = 1 << 18
 #: The most that is held in memory to replay the start of a source that cannot rewind.
 REPLAY_SAMPLES = 1 << 23
 #: A burst is remembered for this many snapshots after its end, since a pipeline reads ahead.
-BURST_REACH = 1 << 22
+BURST_REACH = 1 << 23
+
+#: A read-only array, and a function to call after using it, which raises if it did not hold what it should.
+Check = Callable[[], None]
+Loan = tuple[NDArray[Any], Check]
 
 
 class Source:
@@ -224,6 +229,10 @@ class Source:
         a failure is always delivered first.
         """
         raise NotImplementedError
+
+    def _lend(self, most: int) -> Loan | None:
+        """In place of a read: 1 to `most` snapshots with no copy, if they lie somewhere just as delivered."""
+        return None
 
     def _rewind(self) -> None:
         raise NotImplementedError

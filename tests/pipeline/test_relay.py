@@ -14,7 +14,7 @@ class Collected(list):
         self.append(samples.copy())
 
 
-@pytest.fixture(autouse=True, params=[1, 2], ids=["one thread", "two threads"])
+@pytest.fixture(autouse=True, params=[1, 2], ids=["one core", "two cores"])
 def small_blocks(request, monkeypatch):
     monkeypatch.setattr(relay, "BLOCK_SAMPLES", 14)
     monkeypatch.setattr(relay, "usable_cores", lambda: request.param)

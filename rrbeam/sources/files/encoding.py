@@ -37,6 +37,11 @@ class Encoding:
         return np.dtype(np.complex64 if np.can_cast(self.part, np.float32) else np.complex128)
 
     @property
+    def is_native(self) -> bool:
+        """Whether a pair is a number of `dtype` already."""
+        return self.part == np.finfo(self.dtype).dtype
+
+    @property
     def full_scale(self) -> float | None:
         return None if self.scale == 1 else 1.0
 

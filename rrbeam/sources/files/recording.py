@@ -13,7 +13,7 @@ import numpy as np
 from ..._checks import Complex, Real
 from ...array import SPEED_OF_LIGHT, Array
 from ...errors import FormatError, warn
-from ..base import Source
+from ..base import Loan, Source
 from ..events import NOT_SIGNAL, Event
 from .samples import CHUNK_SAMPLES, Samples
 
@@ -128,13 +128,31 @@ class FileSource(Source):
             self._next += count
         if (self._error or self._failure) and not done:
             raise self._error or FormatError(self._failure)
+        self._report_events()
+        return done
+
+    def _lend(self, most: int) -> Loan | None:
+        most = min(most, (self._samples.length or 0) - self._next)
+        if most <= 0 or self._closed or self._conditioner or self._error or len(self._waiting):
+            return None
+        try:
+            loan = self._samples.lend(self._next, most)
+        except OSError:
+            return None
+        if loan is None or not (block := loan[0].view(self.dtype)).flags.aligned:
+            return None
+        self._next += most
+        self.position += most
+        self._report_events()
+        return block.reshape(most, self.channels), loan[1]
+
+    def _report_events(self) -> None:
         due = bisect.bisect_left(
             self._stored_events, self._next, self._reported, key=lambda event: event.start
         )
         self._events += self._stored_events[self._reported : due]
         self._reported = due if self.rewindable else 0
         del self._stored_events[: due - self._reported]
-        return done
 
     def _fill_some(self, out: Complex) -> int:
         samples = self._samples

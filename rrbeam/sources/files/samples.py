@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..._checks import Complex
 from ..._kernels.buffers import aligned
 from ...errors import warn
+from ..base import Loan
 from .encoding import Encoding
 from .window import Pipe, Window
 
@@ -32,6 +33,10 @@ class Samples:
     def read(self, start: int, out: Complex) -> int:
         """Fill a C-ordered `out` of `dtype` that lies within `length`. Only a pipe may give fewer rows."""
         raise NotImplementedError
+
+    def lend(self, start: int, count: int) -> Loan | None:
+        """The bytes of `count` snapshots within `length`, if they are stored just as they are read."""
+        return None
 
 
 class Scratch:
@@ -58,7 +63,7 @@ class Interleaved(Samples):
         self.scratch = Scratch()
 
     def read(self, start: int, out: Complex) -> int:
-        direct = self._encoding.part == out.real.dtype
+        direct = self._encoding.is_native
         stored = out if direct else self.scratch.get(2 * out.size, self._encoding.part)
         whole, rest = divmod(self.file.read_into(self._first + start * self.stride, stored), self.stride)
         if rest:
@@ -66,6 +71,11 @@ class Interleaved(Samples):
         if not direct:
             self._encoding.decode_pairs(stored[: 2 * whole * self.channels], out[:whole])
         return whole
+
+    def lend(self, start: int, count: int) -> Loan | None:
+        if isinstance(self.file, Pipe) or not self._encoding.is_native:
+            return None
+        return self.file.lend(self._first + start * self.stride, count * self.stride)
 
 
 class SideBySide(Samples):
@@ -109,10 +119,19 @@ class Spliced(Samples):
     def read(self, start: int, out: Complex) -> int:
         done = 0
         while done < len(out):
-            piece = bisect.bisect_right(self.starts, start + done) - 1
-            (samples, offset, length), within = self._pieces[piece], start + done - self.starts[piece]
-            done += samples.read(offset + within, out[done : done + length - within])
+            samples, first, left = self._find(start + done)
+            done += samples.read(first, out[done : done + left])
         return done
+
+    def lend(self, start: int, count: int) -> Loan | None:
+        samples, first, left = self._find(start)
+        return samples.lend(first, count) if count <= left and samples.dtype == self.dtype else None
+
+    def _find(self, start: int) -> tuple[Samples, int, int]:
+        """The piece that holds that snapshot, where it is in there, and how many follow."""
+        piece = bisect.bisect_right(self.starts, start) - 1
+        (samples, offset, length), within = self._pieces[piece], start - self.starts[piece]
+        return samples, offset + within, length - within
 
 
 def warn_cut_off(name: str, whole: int) -> None:

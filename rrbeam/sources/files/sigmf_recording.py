@@ -9,6 +9,7 @@ import numpy as np
 from ..._checks import MAX_ELEMENTS, Complex
 from ...errors import FormatError, warn
 from ...textfiles.text import quote
+from ..base import Loan
 from ..events import LOSSES, SPANS, Event
 from .encoding import REAL_VALUED, Encoding, parse_datatype
 from .recording import MAX_EVENTS, Recording, losses
@@ -125,6 +126,9 @@ class _Segment(Interleaved):
             with np.errstate(invalid="ignore", over="ignore"):
                 out *= self.turn
         return len(out)
+
+    def lend(self, start: int, count: int) -> Loan | None:
+        return super().lend(start, count) if self.turn == 1 else None
 
 
 def _indices(fields: Fields, captures: list[Fields], starts: list[int]) -> dict[int, int]:

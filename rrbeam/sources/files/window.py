@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ...errors import FormatError, RrbeamError
 from ...textfiles.text import quote
+from ..base import Loan
 
 GIB = 1 << 30
 #: The most that one compressed file may unpack to.
@@ -54,9 +55,28 @@ class Window:
             self.file.seek(self.start + start)
         while left:
             if not (count := self.file.readinto(left)):  # type: ignore[attr-defined]
-                raise FormatError(f"{self.name} became shorter while it was being read: open it again")
+                raise self._shortened()
             left = left[count:]
         return out.nbytes
+
+    def lend(self, start: int, size: int) -> Loan:
+        """That stretch's bytes where they lie in the page cache. Raises OSError if they must be read."""
+        from ..._kernels.mapped import Mapped
+
+        descriptor, first = self.file.fileno(), self.start + start
+        if os.fstat(descriptor).st_size < first + size:
+            raise OSError
+        mapped = Mapped(descriptor, first, size)
+
+        def check() -> None:
+            # The rest of a shortened file's last page reads as zeros, and is not marked as lost.
+            if not mapped.release() or os.fstat(descriptor).st_size < first + size:
+                raise self._shortened(", or its disk failed,")
+
+        return np.asarray(mapped), check
+
+    def _shortened(self, other: str = "") -> FormatError:
+        return FormatError(f"{self.name} became shorter{other} while it was being read: open it again")
 
 
 class Pipe:
