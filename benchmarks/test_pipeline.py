@@ -56,7 +56,7 @@ def test_what_the_pipeline_adds_on_a_cached_file(benchmark, tmp_path, elements, 
             while source.read_into(block):
                 beamformer.process(block, out=out[: len(block)])
 
-    ratio = 1 / speedup(benchmark, lambda: made[0].run(), by_hand, rounds=10, tidy=make)
+    ratio = 1 / speedup(benchmark, lambda: made[0].run(), by_hand, tidy=make)
     path.unlink()
     np.testing.assert_allclose(made[0].beamformer.weights, made[1].beamformer.weights, atol=1e-2)
     benchmark.extra_info["times_as_long"] = ratio

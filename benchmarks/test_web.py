@@ -17,7 +17,8 @@ from rrbeam.analysis.throughput import workload
 from rrbeam.web import Server
 from tests.web.chromium import chromium
 
-ROUNDS, WINDOW_SECONDS = 9, 1.0
+#: A virtual core's speed wanders by 10% from one window to the next. So many rounds bring that to about 1%.
+ROUNDS, WINDOW_SECONDS = 61, 0.5
 
 
 class Repeating(rb.Source):
@@ -78,8 +79,8 @@ def measure(pipeline):
 def test_three_open_pages_and_three_stalled_ones(benchmark, program, options):
     """At M = 8. Pages are on other machines in use, so the browser is kept off the core of stream and server.
 
-    Each round measures with no server, with the pages open, and with their browser suspended. A virtual
-    core's own speed wanders by 10%, so the share of the time that the stream runs is checked as well.
+    Each round measures with no server, with the pages open, and with their browser suspended. The
+    stream's rate is checked, and so is the share of the time that it runs, which is steadier.
     """
     cores, pipeline = os.sched_getaffinity(0), rb.Pipeline(Repeating(8), **{"look": 10, **options})
     if len(cores) < 2:
