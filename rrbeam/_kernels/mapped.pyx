@@ -72,9 +72,9 @@ cdef class Mapped:
         cdef void *start
         self.slot = -1
         self.skip = offset % os.sysconf("SC_PAGESIZE")
-        self.size = self.skip + size
+        self.size, offset = self.skip + size, offset - self.skip
         with nogil:
-            start = mmap(NULL, self.size, PROT_READ, MAP_SHARED | MAP_POPULATE, descriptor, offset - self.skip)
+            start = mmap(NULL, self.size, PROT_READ, MAP_SHARED | MAP_POPULATE, descriptor, offset)
         if start == MAP_FAILED:
             raise OSError(errno, os.strerror(errno))
         self.start = <char *>start

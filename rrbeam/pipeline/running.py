@@ -370,16 +370,16 @@ class Pipeline:
         if commands.pending and not self._analog:
             commands.obey()
         out = self._output_for(block)
-        done, late = 0, getattr(self.beamformer, "latency", 0)
-        while done < len(block):
-            signal, count = self.source._signal_from(self._first + self._meter.snapshots + done, late)
-            part = slice(done, min(len(block), done + min(count, history.room if history else count)))
-            start = time.perf_counter()
-            self.beamformer.process(block[part], out=out[part], adapt=signal and not commands.frozen)
-            self._busy += time.perf_counter() - start
-            if history:
-                history.add(block[part], out[part])
-            done = part.stop
+        first, late = self._first + self._meter.snapshots, getattr(self.beamformer, "latency", 0)
+        for signal, done, stop in self.source._runs(first, len(block), late):
+            while done < stop:
+                part = slice(done, min(stop, done + history.room) if history else stop)
+                start = time.perf_counter()
+                self.beamformer.process(block[part], out=out[part], adapt=signal and not commands.frozen)
+                self._busy += time.perf_counter() - start
+                if history:
+                    history.add(block[part], out[part])
+                done = part.stop
         self._meter.count(block, out)
         return out
 

@@ -166,26 +166,19 @@ class Source:
 
     def signal_in(self, block: Complex) -> Complex:
         """The `block` that was just read, without the snapshots that are marked as a calibration signal."""
-        parts, first = [], self.position - len(block)
-        while len(block):
-            signal, count = self._signal_from(first)
-            parts.append(block[: count * signal])
-            block, first = block[count:], first + count
-        return parts[0] if len(parts) == 1 else np.concatenate([block, *parts])
+        runs = self._runs(self.position - len(block), len(block))
+        parts = [block[start:stop] for signal, start, stop in runs if signal]
+        return parts[0] if len(parts) == 1 else np.concatenate([block[:0], *parts])
 
-    def _signal_from(self, first: int, after: int = 0) -> tuple[bool, int]:
-        """Whether snapshot `first` is signal, and for how many that holds. A burst lasts `after` more."""
-        count = 1 << 62
-        for event in (*self._events, *self._bursts):
-            if (
-                event.kind in NOT_SIGNAL
-                and event.count
-                and first < (stop := event.start + event.count + after)
-            ):
-                if event.start <= first:
-                    return False, stop - first
-                count = min(count, event.start - first)
-        return True, count
+    def _runs(self, first: int, count: int, after: int = 0) -> Iterator[tuple[bool, int, int]]:
+        """Cut `count` snapshots from `first` into (is signal, start, stop). A burst lasts `after` more."""
+        bursts = [e for e in (*self._events, *self._bursts) if e.kind in NOT_SIGNAL and e.count]
+        done = 0
+        for start, length in [*sorted((e.start - first, e.count + after) for e in bursts), (count, 0)]:
+            for signal, stop in (True, min(start, count)), (False, min(start + length, count)):
+                if stop > done:
+                    yield signal, done, stop
+                    done = stop
 
     def rewind(self) -> None:
         """Go back to the first snapshot."""

@@ -5,6 +5,7 @@ import pytest
 
 import rrbeam as rb
 from rrbeam.pipeline import relay
+from rrbeam.sources.events import Event
 
 X = (np.arange(4000) * (1 + 1j)).reshape(-1, 2)
 
@@ -59,3 +60,14 @@ def test_a_stop_ends_on_a_block_that_was_both_learnt_and_written():
         return block
 
     assert relay.pump(rb.open(X), process, sink, stop=stop) == sum(learnt) == len(np.vstack(sink)) < 200
+
+
+@pytest.mark.parametrize("after", [0, 3])
+def test_bursts_cut_a_block_as_a_mask_does(after):
+    source, rng, mask = rb.open(X), np.random.default_rng(0), np.ones(2100, bool)
+    for start, count in rng.integers(0, (2000, 12), (150, 2)).tolist():
+        source._events += [Event("calibration", start, count), Event("clipped", start + 20, count)]
+        mask[start : start + count + after * bool(count)] = False
+    for first, count in rng.integers(1, 1000, (50, 2)).tolist():
+        runs = [np.full(stop - start, signal) for signal, start, stop in source._runs(first, count, after)]
+        assert np.array_equal(np.concatenate(runs), mask[first : first + count])
