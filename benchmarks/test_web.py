@@ -15,6 +15,7 @@ import rrbeam as rb
 from benchmarks.test_endurance import resident_megabytes
 from rrbeam.analysis.throughput import workload
 from rrbeam.web import Server
+from rrbeam.web.frames import FRAME_SECONDS
 from tests.web.chromium import chromium
 
 #: A virtual core's speed wanders by 10% from one window to the next. So many rounds bring that to about 1%.
@@ -79,8 +80,8 @@ def measure(pipeline):
 def test_three_open_pages_and_three_stalled_ones(benchmark, program, options):
     """At M = 8. Pages are on other machines in use, so the browser is kept off the core of stream and server.
 
-    Each round measures with no server, with the pages open, and with their browser suspended. The
-    stream's rate is checked, and so is the share of the time that it runs, which is steadier.
+    Each round measures with the pages open, and with their browser suspended. What the stream loses to
+    stalled pages, against no server at all, is added to what it loses between those two.
     """
     cores, pipeline = os.sched_getaffinity(0), rb.Pipeline(Repeating(8), **{"look": 10, **options})
     if len(cores) < 2:
@@ -88,16 +89,11 @@ def test_three_open_pages_and_three_stalled_ones(benchmark, program, options):
     rounds, ours, others = [], {min(cores)}, set(psutil.Process().children(recursive=True))
 
     def one_round():
+        time.sleep(FRAME_SECONDS)
+        watched = measure(pipeline)
         with stalled(processes):
-            alone = measure(pipeline)
-        with Server(port) as server:
-            server.show(pipeline)
-            for page in pages:
-                page.locator("body:not(.stale)").wait_for()
-            watched = measure(pipeline)
-            with stalled(processes):
-                time.sleep(0.3)  # The frames that had been asked for are still sent.
-                rounds.append([alone, watched, measure(pipeline)])
+            time.sleep(0.3)  # The frames that had been asked for are still sent.
+            rounds.append([watched, measure(pipeline)])
 
     with contextlib.ExitStack() as stack:
         stack.callback(os.sched_setaffinity, 0, cores)
@@ -106,26 +102,26 @@ def test_three_open_pages_and_three_stalled_ones(benchmark, program, options):
         pages = [browser.new_page() for _ in range(3)]
         os.sched_setaffinity(0, ours)
         stack.enter_context(running(pipeline))
-        with Server(0) as first:
-            port = urlsplit(url := first.show(pipeline)).port
-            for page in pages:
-                page.goto(url)
-                page.locator("body.steerable").wait_for()
+        alone = max(measure(pipeline)[1] for _ in range(9))
+        url = stack.enter_context(Server(0)).show(pipeline)
+        for page in pages:
+            page.goto(url)
+            page.locator("body.steerable").wait_for()
         processes = set(psutil.Process().children(recursive=True)) - others
         benchmark.pedantic(one_round, rounds=ROUNDS)
+        assert all(page.locator("body:not(.stale)").count() for page in pages)
     rates, running_shares, shares = np.transpose(rounds)
-    lost = 1 - np.median(running_shares[1:] / running_shares[0], axis=1)
-    slowed = 1 - np.median(rates[1:] / rates[0], axis=1)
-    share = np.median(shares[1:], axis=1)
+    lost, share = 1 - np.median(running_shares, axis=1) / alone, np.median(shares, axis=1)
+    slowed = 1 - np.median(rates[0] / rates[1]) * (1 - lost[1])
     benchmark.extra_info.update(
-        snapshots_per_second=rates[0].max(),
-        speed_lost=slowed.tolist(),
+        snapshots_per_second=rates.max(),
+        speed_lost=slowed,
         time_lost_open=lost[0],
         time_lost_stalled=lost[1],
         server_core_share_open=share[0],
         server_core_share_stalled=share[1],
     )
-    assert slowed[0] < 0.05 and lost[0] < 0.05 and share[0] < 0.05
+    assert slowed < 0.05 and lost[0] < 0.05 and share[0] < 0.05
     assert lost[1] < 0.01 and share[1] < 0.005
 
 
