@@ -29,6 +29,9 @@ def print_summary(result: dict[str, Any], file: TextIO) -> None:
                 [f"beam {number}", f"steered to {beam['aim'][0]:g}°" if "aim" in beam else "as measured"]
             )
             rows += [[f"  {name}", words] for name, words in _seen(beam) + _truth(beam)]
+    if (levels := result["levels_db"]) and "interferers" not in result:
+        after = ", ".join(f"{beam['level_db']:z.0f}" for beam in beams)
+        rows.append(["last level", f"{max(levels):z.0f} dB on the strongest channel, {after} dB out"])
     if "probes" in result:
         rows.append(
             ["analog stage", f"adapted, with {result['probes']} probe{'s' * (result['probes'] != 1)}"]

@@ -36,6 +36,7 @@ def of_beams(source: Source, beamformer: Beamformer, status: Status, busy: float
         "kernel": beamformer.kernel,
         "seconds": status.seconds,
         "snapshots_per_second": status.snapshots / max(busy, 1e-9),
+        "levels_db": status.levels_db,
         **beams[0],
         "beams": beams,
         "warnings": status.warnings,
