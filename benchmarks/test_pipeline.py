@@ -10,11 +10,13 @@ import pytest
 import rrbeam as rb
 from benchmarks.test_boards import virtual_fmcomms5
 from benchmarks.timing import seconds, speedup
+from rrbeam._kernels.buffers import aligned
+from rrbeam._kernels.convert import scale_int16
 from rrbeam.analysis.throughput import workload
 from rrbeam.pipeline.relay import BLOCK_SAMPLES
 
 ALGORITHMS = {"robust": rb.Robust, "smi": rb.Smi, "delay-and-sum": rb.DelayAndSum}
-FILE_BYTES = 1 << 31
+FILE_SAMPLES = 1 << 28
 
 
 @pytest.mark.parametrize("dtype", ["complex64", "complex128"])
@@ -33,28 +35,32 @@ def test_four_beams_against_one(benchmark, algorithm, dtype):
     assert cost <= 2.5
 
 
-@pytest.mark.parametrize("against", ["in memory", "a plain loop"])
+@pytest.mark.parametrize("stored", ["complex64", "int16"])
 @pytest.mark.parametrize("algorithm", ["robust", "smi"])
 @pytest.mark.parametrize("elements", [4, 8, 16])
-def test_what_the_pipeline_adds_on_a_cached_file(benchmark, tmp_path, elements, algorithm, against):
-    """Against the same beamformer on the samples in memory, which needs an idle second core to do the
-    reading, and against a loop that reads and beamforms."""
+def test_what_the_pipeline_adds_on_a_cached_file(benchmark, tmp_path, elements, algorithm, stored):
+    """Against the same beamformer on the file's contents in memory. Counts must become floats there too,
+    which is done in blocks that stay in the cache."""
     array, snapshots = workload(elements, 1 << 18)
-    x = np.tile(snapshots.astype(np.complex64), (FILE_BYTES // (8 * snapshots.size), 1))
-    np.save(path := tmp_path / "x.npy", x)
-    out, block, made = np.empty(len(x), np.complex64), x[: BLOCK_SAMPLES // elements].copy(), []
+    x = snapshots.astype(np.complex64)
+    if stored == "int16":
+        x = np.rint(x.view(np.float32) * (30_000 / abs(x).max())).astype(np.int16)
+    x = np.tile(x, (FILE_SAMPLES // snapshots.size, 1))
+    x.tofile(path := tmp_path / "x.bin")
+    block = aligned((2 * BLOCK_SAMPLES // elements, elements), np.complex64)
+    out, made = np.empty(len(x), np.complex64), []
 
     def make():
-        sources = (rb.open(path, array=array, sample_rate=2e6) for _ in range(2))
-        made[:] = (rb.Pipeline(source, look=10, algorithm=algorithm) for source in sources)
+        facts = {"datatype": stored, "channels": elements, "array": array, "sample_rate": 2e6}
+        made[:] = (rb.Pipeline(rb.open(path, **facts), look=10, algorithm=algorithm) for _ in range(2))
 
     def by_hand():
-        source, beamformer = made[1].source, made[1].beamformer
-        if against == "in memory":
-            beamformer.process(x, out=out)
-        else:
-            while source.read_into(block):
-                beamformer.process(block, out=out[: len(block)])
+        if stored == "complex64":
+            made[1].beamformer.process(x, out=out)
+            return
+        for counts in x.reshape(-1, 2 * block.size):
+            scale_int16(counts, 2**-15, block.view(np.float32), 2**15)
+            made[1].beamformer.process(block, out=out[: len(block)])
 
     ratio = 1 / speedup(benchmark, lambda: made[0].run(), by_hand, tidy=make)
     path.unlink()

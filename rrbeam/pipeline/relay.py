@@ -19,7 +19,7 @@ BLOCK_SAMPLES = 1 << 16
 LONG_BLOCKS = 64
 #: Waking a thread holds the beamformer up, so threads take larger blocks: by this factor from a file, which
 #: is read so fast that the wakings would show, and otherwise twice.
-FILE_FACTOR = 16
+FILE_FACTOR = 8
 #: Mapped blocks are larger still. They are never copied, so they need fit no cache.
 LOAN_FACTOR = 48
 THREAD_NAME = "rrbeam-pipeline"
