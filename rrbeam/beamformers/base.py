@@ -262,8 +262,8 @@ class Beamformer:
         beams = as_beams(steering)
         if len(beams) > 1 and not self._SEVERAL_BEAMS:
             raise UsageError(
-                f"{type(self).__name__} forms one beam, so its steering vector must have shape (M,): "
-                f"use Robust, Smi or DelayAndSum for {len(beams)} beams"
+                f"{type(self).__name__} forms one beam: give it one look or one (M,) steering vector, "
+                f"or use Robust, Smi or DelayAndSum for {len(beams)} beams"
             )
         limit = 1e12 if self._dtype == np.complex64 else 1e100
         for constraints in beams:

@@ -31,10 +31,10 @@ class Adviser:
         self._pieces: list[Complex] = []
 
     def add(self, block: Complex) -> None:
-        if self._position >= self._due:
-            self._pieces.append(block[: SNAPSHOTS - sum(map(len, self._pieces))].copy())
-            if sum(map(len, self._pieces)) == SNAPSHOTS:
-                self._kept, self._pieces, self._due = self._pieces, [], 2 * self._position + SNAPSHOTS
+        while (start := self._due - self._position) + (held := sum(map(len, self._pieces))) < len(block):
+            self._pieces.append(block[start + held : start + SNAPSHOTS].copy())
+            if start + SNAPSHOTS <= len(block):
+                self._kept, self._pieces, self._due = self._pieces, [], 2 * self._due + SNAPSHOTS
         self._position += len(block)
 
     def advice(self) -> str | None:

@@ -3,6 +3,7 @@
 import itertools
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from queue import SimpleQueue
 from typing import Any, Protocol, Self
@@ -20,8 +21,9 @@ LONG_BLOCKS = 64
 #: Waking a thread holds the beamformer up, so threads take larger blocks: by this factor from a file, which
 #: is read so fast that the wakings would show, and otherwise twice.
 FILE_FACTOR = 8
-#: Mapped blocks are larger still. They are never copied, so they need fit no cache.
-LOAN_FACTOR = 48
+#: Mapped blocks are never copied, so they need fit no cache. They grow up to this factor for as long as one
+#: takes less than this time, since commands and Ctrl-C wait for the end of a block.
+LOAN_FACTOR, LOAN_SECONDS = 48, 0.01
 THREAD_NAME = "rrbeam-pipeline"
 
 #: Sees each block, what was made of it, and its events. The arrays are reused afterwards.
@@ -72,7 +74,7 @@ def pump(
     slower = source._channel.step if source.live and source._channel else 1
     size = max(BLOCK_SAMPLES // source.channels // slower, 1)
     long = process is not None and not source.live and (source.length or 0) > LONG_BLOCKS * size
-    loan_size = size * LOAN_FACTOR if long else 0
+    loan_size = size if long else 0
     if threads := long and usable_cores() > 1:
         size *= FILE_FACTOR if source.paths and source.scene is None else 2
     buffers = [aligned((size, source.channels), source.dtype) for _ in range(3 if threads else 1)]
@@ -112,7 +114,7 @@ def _blocks(
     source: Source, buffers: list[Complex], loan_size: int, limit: int | None, stop: threading.Event | None
 ) -> Iterator[tuple[Complex, Check | None, list[Event]]]:
     """Borrowed where the source can lend them, and otherwise read into each buffer in turn."""
-    left = sys.maxsize if limit is None else limit
+    left, most = sys.maxsize if limit is None else limit, LOAN_FACTOR * loan_size
     for buffer in itertools.cycle(buffers):
         if not left or (stop and stop.is_set()):
             return
@@ -120,8 +122,10 @@ def _blocks(
         block, check = loan or (buffer[: source.read_into(buffer[:left])], None)
         if not len(block):
             return
-        left -= len(block)
+        left, given = left - len(block), time.monotonic()
         yield block, check, source.take_events()
+        if time.monotonic() - given < LOAN_SECONDS:
+            loan_size = min(2 * loan_size, most)
 
 
 class _Worker:

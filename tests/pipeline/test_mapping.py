@@ -14,12 +14,13 @@ from rrbeam._kernels.mapped import Mapped
 from rrbeam.pipeline import relay
 
 X = np.random.default_rng(0).standard_normal((40_000, 6)).view(complex).astype(np.complex64)
-LOAN = 100 * relay.LOAN_FACTOR
+LOAN = 600
 
 
 @pytest.fixture(autouse=True, params=[1, 2], ids=["one core", "two cores"])
 def small_blocks(request, monkeypatch):
-    monkeypatch.setattr(relay, "BLOCK_SAMPLES", 300)
+    monkeypatch.setattr(relay, "BLOCK_SAMPLES", 3 * LOAN)
+    monkeypatch.setattr(relay, "LOAN_FACTOR", 1)
     monkeypatch.setattr(relay, "usable_cores", lambda: request.param)
 
 
@@ -69,7 +70,18 @@ def test_segments_keep_their_headers_phases_and_events(tmp_path, header):
         samples, events, mapped = pumped(source)
     np.testing.assert_allclose(samples, np.vstack([X[:30_000], -1j * X[30_000:]]), atol=1e-6)
     assert [(event.kind, event.start, event.count) for event in events] == [("gap", 10_000, 500)]
-    assert 2 * LOAN <= mapped <= (10_000 if header == 3 else 30_000)
+    assert 9_000 <= mapped <= (10_000 if header == 3 else 30_000)
+
+
+@pytest.mark.parametrize(("seconds", "sizes"), [(np.inf, [1, 2, 4, 6, 6]), (0, [1] * 19)])
+def test_blocks_grow_only_while_they_are_quick(tmp_path, monkeypatch, seconds, sizes):
+    monkeypatch.setattr(relay, "LOAN_FACTOR", 6)
+    monkeypatch.setattr(relay, "LOAN_SECONDS", seconds)
+    X.tofile(path := tmp_path / "x.cf32")
+    seen = []
+    with rb.open(path, channels=3) as source:
+        relay.pump(source, lambda block: seen.append(len(block) / LOAN), limit=19 * LOAN)
+    assert seen == sizes
 
 
 @pytest.mark.parametrize("lost", [1, LOAN // 2], ids=["within a page", "whole pages"])
