@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import FormatError, warn
-from .cells import is_counter, is_quantity
+from .cells import is_comment, is_counter, is_quantity, is_unit, label
 from .npy_header import MAGIC, read_header
 from .table import Table
 from .text import PathLike, open_text, quote
@@ -31,7 +31,12 @@ def load_small_array(
         with open_text(path) as file:
             table = Table(os.fspath(path), file)
             values, header, titles = table.read(most), table.header, table.titles
-        for title in titles:
+        headed = False
+        for title in (title for title in titles if not is_comment(title)):
+            cells = re.split(r" *[,;\t|] *", title)
+            if headed and not any(is_quantity(cell) or (is_unit(cell) and cell != "-") for cell in cells):
+                warn(f"{table.name}: {quote(title)} is left out; if it is an element, give its numbers")
+            headed = headed or all(is_quantity(cell) and " " not in label(cell)[0] for cell in cells)
             if re.fullmatch(r"[^\W\d][\w ()]*[:=]\s*[-+.]?\d[\w.,+ -]*", title.rstrip(",;")[:200]):
                 warn(f"{table.name}: {quote(title)} is taken for a title, and sets nothing; start it with #")
         if values.shape[1] > 1 and _is_numbered(table.name, values, header, columns):

@@ -219,3 +219,9 @@ def test_any_text_reads_or_gets_a_clear_error(file, text):
         assert isinstance(load_toml(path), dict)
     with contextlib.suppress(rb.FormatError), rb.open(path) as source:
         assert len(source.read()) <= len(text)
+
+
+@pytest.mark.parametrize("cell", ["-", "broken", "see below"])
+def test_words_in_place_of_the_first_element_get_a_warning(cell, file):
+    with pytest.warns(rb.RrbeamWarning, match=f"'{cell}' is left out"):
+        assert len(parse_array(file(f"y\n{cell}\n0.5\n1\n")).positions) == 2
