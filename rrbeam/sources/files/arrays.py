@@ -1,69 +1,53 @@
-"""Which axis of an array is time. NumPy, MATLAB and HDF5 files all come through here."""
+"""Which axis of an array is time, and which is I and Q. NumPy, MATLAB and HDF5 all come through here."""
+
+from collections.abc import Sequence
 
 from ..._checks import MAX_ELEMENTS
 from ...errors import FormatError, UsageError
 from .columns import read_columns
+from .doubt import in_doubt
 from .encoding import REAL_VALUED
-from .iq import unnamed_pairs
+from .iq import unnamed_order
+from .options import LAYOUTS, Options
 from .recording import Recording
-from .samples import Samples
-from .stored import Columns, Stored
+from .stored import Rows, Stored, as_complex
 
 #: One axis is taken for time when it is at least this many times as long as the other.
 CLEAR_RATIO = 4
 
 
-def read_array(
-    name: str,
-    stored: Stored,
-    form: str,
-    channels: int | None = None,
-    layout: str | None = None,
-    iq: str | None = None,
-) -> Recording:
-    shape, axes, sides = stored.shape, stored.axes, stored.sides
+def read_array(name: str, stored: Stored, form: str, options: Options) -> Recording:
+    shape, stored = stored.shape, as_complex(stored, _iq_axis(name, stored, options.iq))
+    axes, sides, real, channels = stored.axes, stored.sides, stored.is_real, options.channels
     if stored.encoding is None:
         raise FormatError(f"{name} holds {stored.dtype.name} values, not samples: save a complex array")
-    if stored.is_real and 0 in shape:
+    if 0 in shape and (real or options.iq):
         raise FormatError(f"{name} is empty, with the shape {shape}: save the samples again")
-    stacked = stored.is_real and len(axes) == 3 and 2 in sides
-    if not shape or len(axes) > 2 + stacked:
-        raise FormatError(f"{name} has the shape {shape}: reshape it to (snapshots, channels)")
-    # A real array may hold I and Q, but only the user can say so.
-    if stored.is_real and (len(axes) < 2 or not (iq or (channels and 2 * channels in sides))):
+    if real and channels and 2 * channels not in sides:  # It has counters, or is not a row for each snapshot.
+        channels = None
+    if real and not (
+        len(axes) == 2 and (options.iq or channels)
+    ):  # Only the user can say that it is I and Q.
         raise FormatError(f"{name} is real-valued ({stored.dtype.name}, shape {shape}): {_if_real(sides)}")
-    if len(axes) < 2 and len(shape) - stored.has_pair_axis == 2 and (layout or (channels or 1) > 1):
+    if not shape or len(axes) > 2:
+        raise FormatError(f"{name} has the shape {shape}: reshape it to (snapshots, channels)")
+    if len(axes) < 2 == len(shape) - (shape != stored.shape) and (options.layout or (channels or 1) > 1):
         axes, sides = [0, 1], [*shape[:2]]  # One snapshot of several channels.
-    if len(axes) == 2:
-        known = 2 * channels if stored.is_real and channels else channels
-        layout = layout or choose_layout(
-            name, sides[0], sides[1], known if known in sides or not iq else None
-        )
-        time, count = (axes[0], sides[1]) if layout == "time-first" else (axes[1], sides[0])
-        if not 0 < count <= MAX_ELEMENTS * (1 + stored.is_real) or (
-            channels not in (None, count) and not stored.is_real
-        ):
-            raise UsageError(
-                f"{name} has the shape {shape}, so {layout} does not give "
-                f"{channels or f'1 to {MAX_ELEMENTS:,}'} channels: correct --layout (layout=)"
-            )
-    else:
-        time, layout = max(axes, key=shape.__getitem__, default=0), None
-    form = ", ".join([form, " × ".join(map(str, shape)), *([layout] if layout else [])])
-    samples: Samples
-    if stacked or (stored.has_pair_axis and stored.width(time) == 4 and all(shape)):
-        # I and Q run along the other axis of length 2. If there are two such, the samples tell which.
-        first, second = (size for axis, size in enumerate(shape) if axis != time and size != 1)
-        order = iq if first == second else "halves" if first == 2 else "pairs"
-        real, imag = unnamed_pairs(name, stored.head(time), order, lambda _: None)
-        samples = stored.samples(time) if real.step else Columns(stored, time, real, imag)
-    elif stored.is_real:
-        samples, found = read_columns(name, stored, time, channels, iq)
-        form += f", {found}"
-    else:
-        samples = stored.samples(time)
+    layout = choose_layout(name, sides, real, channels, options.layout) if len(axes) == 2 else None
+    rows = Rows(stored, axes[layout == "channels-first"] if axes else 0)
+    samples, found = read_columns(name, rows, options) if real else (rows.samples(), None)
+    form = ", ".join(filter(None, [form, " × ".join(map(str, shape)), layout, found]))
     settings = {"layout": layout} if layout else {}
-    return Recording(name, samples, form, full_scale=stored.encoding.full_scale, settings=settings)
+    return Recording(name, samples, form, full_scale=rows.encoding.full_scale, settings=settings)
+
+
+def _iq_axis(name: str, stored: Stored, iq: str | None) -> int:
+    """Of the axes of length 2, the last is I and Q in pairs, and the first is I and Q in halves."""
+    shape = stored.shape
+    twos = [axis - len(shape) for axis in stored.axes if shape[axis] == 2]
+    if stored.encoding and stored.is_real and len(stored.axes) == 3 and -1 in twos[1:] and all(shape):
+        iq = iq or unnamed_order(name, Rows(stored, shape.index(max(shape))).head)
+    return twos[0 if iq == "halves" else -1] if iq and twos else -1
 
 
 def _if_real(sides: list[int]) -> str:
@@ -73,18 +57,22 @@ def _if_real(sides: list[int]) -> str:
     return f"{REAL_VALUED}. {advice}" if len(sides) > 1 else REAL_VALUED
 
 
-def choose_layout(name: str, first: int, second: int, channels: int | None, of: str = "channels") -> str:
-    readings = {"time-first": second, "channels-first": first}
-    if channels and channels not in (first, second):
-        raise UsageError(
-            f"{name} is {first} × {second}, which does not fit --channels (channels=): correct it"
-        )
-    fits = [key for key, count in readings.items() if 0 < count <= MAX_ELEMENTS and channels in (None, count)]
+def choose_layout(
+    name: str, sides: Sequence[int], real: bool, channels: int | None, layout: str | None
+) -> str:
+    first, second = sides
+    counts = {key: side / (1 + real) for key, side in zip(LAYOUTS, (second, first), strict=True)}
+    fits = [key for key, count in counts.items() if 0 < count <= MAX_ELEMENTS and channels in (None, count)]
+    said, wanted = f"{name} is {first} × {second}", f"{channels or f'1 to {MAX_ELEMENTS:,}'} channels"
+    if layout and layout not in fits:
+        raise UsageError(f"{said}, so {layout} does not give {wanted}: correct --layout (layout=)")
+    if channels and not fits:
+        raise UsageError(f"{said}, which does not fit --channels (channels=): correct it")
     if not fits:
-        raise FormatError(f"{name} is {first} × {second}, but there must be 1 to {MAX_ELEMENTS:,} channels")
-    if len(fits) == 1 or max(first, second) >= CLEAR_RATIO * min(first, second):
-        return min(fits, key=readings.__getitem__)
-    raise FormatError(
-        f"{name} may be {first} snapshots of {second} {of}, or {first} {of} of {second} snapshots: "
-        'give --layout time-first or --layout channels-first (layout="time-first")'
-    )
+        raise FormatError(f"{said}, but there must be {wanted}")
+    if not layout and len(fits) > 1 and max(sides) < CLEAR_RATIO * min(sides):
+        of = "I and Q values" if real else "channels"
+        readings = {"--layout time-first": f"{first} snapshots of {second} {of}"}
+        readings["--layout channels-first"] = f"{first} {of} of {second} snapshots"
+        in_doubt(name, readings, usual=False)
+    return layout or min(fits, key=counts.__getitem__)

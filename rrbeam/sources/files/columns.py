@@ -1,125 +1,124 @@
-"""What the columns of a table are: samples, counters, or the channel that a row belongs to."""
+"""Which columns of a table are samples, and which count its rows or never change."""
 
-import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._checks import MAX_ELEMENTS
+from ..._checks import MAX_ELEMENTS, Real
 from ...errors import FormatError, warn
 from ...textfiles.cells import is_counter
 from ...textfiles.text import quote
+from .doubt import in_doubt
 from .encoding import REAL_VALUED
-from .iq import assume_pairs, headed_pairs, order_of, unnamed_pairs
-from .rows import Key, by_channel, counting, even_step, side_by_side
-from .samples import Samples
-from .stored import Columns, InMemory, Stored
+from .iq import headed_pairs, split, unnamed_order
+from .options import Options
+from .samples import Interleaved, Samples
+from .stored import Columns, InMemory, Rows, as_complex
+from .turns import Key, by_channel, side_by_side
 
 
 def read_columns(
     name: str,
-    stored: Stored,
-    time: int,
-    channels: int | None,
-    iq: str | None,
+    rows: Rows,
+    options: Options,
     header: list[str] | None = None,
     texts: Sequence[Key] = (),
-    doubt: Callable[[str], None] = assume_pairs,
+    marked: bool = False,
 ) -> tuple[Samples, str]:
-    """The samples of a matrix, and how they were found, in words.
-
-    Its last columns stand for the columns of text, `texts`. `doubt` is as in `unnamed_pairs`.
-    """
-    head = stored.head(time)[:, : stored.width(time) - len(texts)]
-    names, each = header or [""] * head.shape[1], 2 - stored.is_complex
-    pairs = [] if stored.is_complex else headed_pairs(name, names)
-    everything = set(range(len(names)))
-    columns = sorted(set().union(*pairs) or everything - _counters(names, head, stored.is_complex))
-    keys = [*(Key(names[k], stored, time, k) for k in sorted(everything.difference(columns))), *texts]
-    turns = by_channel(name, keys, len(columns) <= each, channels)
-    if not pairs and turns is None:
-        columns = _fitted(name, head, columns, each, channels)
-    others = sorted(everything.difference(columns))
-    if pairs and (unused := [names[k] for k in others if not is_counter(names[k])]) and turns is None:
+    """The samples, and how they were found, in words. `texts` are the columns of text beside the numbers."""
+    names, real, channels = header or [""] * rows.width, rows.stored.is_real, options.channels
+    each = 2 if real else 1
+    named = [k for pair in headed_pairs(name, names) for k in pair] if real else []
+    columns, varying, every = [named] * 3 if named else _readings(names, rows.head, each)
+    keys = [Key(names[k], rows, k) for k in _without(range(rows.width), varying)]
+    turns = by_channel(name, [*keys, *texts], len(varying) <= each, channels)
+    if turns is not None:
+        columns, options = varying, options.for_each(turns.shape[1])
+    elif channels:
+        columns = next((some for some in (columns, varying, every) if len(some) == each * channels), columns)
+    elif (fixed := _without(columns, varying)) and len(columns) % each == 0:
+        readings = {f"--channels {len(columns) // each}": f"a dead channel in {_numbered(fixed)}"}
+        in_doubt(name, readings | {f"--channels {len(varying) // each}": "settings there"}, usual=True)
+    if named and turns is None and (unused := [key.heading for key in keys if not is_counter(key.heading)]):
         warn(f"{name}: columns that are neither I nor Q are left out: {quote(unused)}")
     if not 0 < len(columns) <= each * MAX_ELEMENTS:
         raise FormatError(f"{name} has {len(columns) // each:,} channels: it must have 1 to {MAX_ELEMENTS:,}")
-    form = "complex numbers" if stored.is_complex else "I and Q"
-    form += f" (not samples: columns {quote([k + 1 for k in others])})" if others else ""
-    samples: Samples
-    if stored.is_complex:
-        samples = Columns(stored, time, columns)
-    elif pairs:
-        samples = Columns(stored, time, [real for real, _ in pairs], [imag for _, imag in pairs])
-    elif channels == len(columns) and (time or iq) and turns is None and stored.whole(time) % 2 == 0:
-        samples = _each_a_channel(name, stored, time, columns, iq)
+    if named or not real:
+        samples: Samples = Columns(rows, *(split(columns, "pairs") if real else [columns]))
     else:
-        _check_unnamed(name, header or [], len(columns), bool(channels or iq))
-        real, imag = unnamed_pairs(name, head[:, columns].real, iq, doubt)
-        samples = Columns(stored, time, columns[real], columns[imag])
-    if turns is not None:
-        return side_by_side(samples, turns), f"{form}, a row for each sample and channel"
-    shared = others and all(len(np.unique(head[:, k])) < len(head) / 1.5 for k in others)
-    if shared and samples.channels == 1 and not channels:
-        warn(f"{name} is read as one channel, though its rows share numbers: head any column of channels ch")
-    return samples, form
+        samples = _unnamed(name, rows, columns, options, header or [], marked)
+    form = "I and Q" if real else "complex numbers"
+    if others := _without(range(rows.width), columns):
+        form += f" (not samples: {_numbered(others)})"
+    if turns is None:
+        return samples, form
+    return side_by_side(samples, turns), f"{form}, a row for each sample and channel"
 
 
-def _counters(names: list[str], head: NDArray[Any], is_complex: bool) -> set[int]:
-    """The columns that are headed as counters, or that count at either edge."""
-    everything = range(len(names))
-    real = np.count_nonzero(head.imag, axis=0) == 0
-    keys = {k for k in everything if names[k] and is_counter(names[k]) and real[k]}
-    keys |= {0} if any(names) and not names[0] and real[0] else set()
-    counts = keys.union(np.flatnonzero(real & counting(head.real)).tolist())
-    # In the first rows, the slower of two counters may not have moved yet.
-    first = list(itertools.takewhile(lambda k: k in counts or _is_fixed(head[:, k]), everything))
-    moving = first[: max((k + 1 for k in first if k in counts), default=0)]
-    last = list(itertools.takewhile(counts.__contains__, reversed(everything)))
-    # If the samples seem to count too, or nothing does, an odd first column that rises is the counter.
-    plain = len(head) < 12 or len(moving) in (0, len(names))
-    rises = plain and real[0] and len(names) > 1 and even_step(head[:, 0].real)
-    for edges in (moving + last, moving, first[: len(moving) + 1] if moving else [], [0] if rises else []):
-        left = len(names) - len(keys.union(edges))
-        if left and (is_complex or left % 2 == 0) and edges:
-            return keys.union(edges)
-    return keys if plain else keys.union(moving)
+def _without(columns: Iterable[int], others: list[int]) -> list[int]:
+    return sorted(set(columns).difference(others))
 
 
-def _is_fixed(column: NDArray[Any]) -> bool:
-    return bool(len(column) > 2 and not column[0].imag and (column == column[0]).all())
+def _numbered(columns: list[int]) -> str:
+    return f"columns {quote([k + 1 for k in columns])}"
 
 
-def _fitted(name: str, head: NDArray[Any], columns: list[int], each: int, channels: int | None) -> list[int]:
-    """The columns of samples, of which a channel has `each`. `channels` settles those that are in doubt."""
-    varying = [k for k in columns if not _is_fixed(head[:, k])]
-    if channels:
-        readings = (columns, varying, list(range(head.shape[1])))
-        return next((reading for reading in readings if len(reading) == each * channels), columns)
-    if each <= len(varying) <= len(columns) - each and len(columns) % each == 0:
-        warn(
-            f"{name}: columns {quote([k + 1 for k in columns if k not in varying])} do not change, and are "
-            f"read as a dead channel. Confirm that with --channels {len(columns) // each}, or if they are "
-            f"settings, leave them out with --channels {len(varying) // each} (channels=)"
-        )
-    return columns
+def _readings(names: list[str], head: NDArray[Any], each: int) -> list[list[int]]:
+    """The columns that seem to be samples, those of them that vary, and all that could be samples."""
+    places, real = np.arange(len(names)), np.count_nonzero(head.imag, axis=0) == 0
+    headed = real & [bool(heading) and is_counter(heading) for heading in names]
+    headed[0] |= real[0] and any(names) and not names[0]  # pandas leaves its index unnamed.
+    rises = places < (real[0] and len(names) > 1 and bool(even_step(head[:, 0].real)))
+    counts, sure = _counting(head)
+    counts, fixed = real & (counts | rises), real & (head == head[0]).all(axis=0) & (len(head) > 2)
+    # In the first rows, a counter that leads a quicker one may not have moved yet.
+    leading = np.flatnonzero(counts & np.logical_and.accumulate(headed | counts | fixed))
+    counts = (places <= leading.max(initial=-1)) | (counts & sure)
+    counted, varying, but_first, every = (
+        np.flatnonzero(~(headed | left_out)).tolist() for left_out in (counts, counts | fixed, rises, False)
+    )
+    whole = [some for some in (counted, varying, but_first, every) if some and len(some) % each == 0]
+    columns = counted if sure else next((some for some in (counted, but_first) if some in whole), every)
+    return [columns, varying if varying in whole else columns, every]
 
 
-def _each_a_channel(name: str, stored: Stored, time: int, columns: list[int], iq: str | None) -> Samples:
-    """Real columns or rows, along which I and Q run."""
-    if not time and len(columns) % 2 == 0:
-        warn(
-            f"{name}: each column is read as a channel. If two make one, give --channels {len(columns) // 2}"
-        )
-    rows = stored.rows(time).real[:, columns]
-    real, imag = order_of(iq, len(rows))
-    return InMemory(np.stack([rows[real], rows[imag]], axis=2), stored.encoding).samples(0)
+def even_step(column: Real) -> float | None:
+    """The step of a column that rises evenly, as far as rounding shows."""
+    if len(column) < 3 or not np.isfinite(column).all():
+        return None
+    with np.errstate(all="ignore"):
+        steps = np.diff(column.astype(float))
+        return float(steps.mean()) if (abs(steps - steps.mean()) < steps.mean() / 2).all() else None
 
 
-def _check_unnamed(name: str, header: list[str], width: int, confirmed: bool) -> None:
+def _counting(head: NDArray[Any]) -> tuple[NDArray[np.bool_], bool]:
+    """Which columns count the rows, as an index or a clock does, and whether that can be relied on."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(head.real[np.isfinite(head).all(axis=1)].astype(float), axis=0)
+        if len(steps) < 2:
+            return np.zeros(head.shape[1], bool), False
+        usual = np.quantile(steps, 0.6, axis=0, method="higher")
+        regular = (abs(steps - usual) < usual / 1000).mean(axis=0)
+    # Beside samples that go up and down, a counter may jitter or wrap. Beside a slow tone, it must be exact.
+    if len(steps) < 11 or not (head.imag.any() or np.diff(steps > 0, axis=0).mean(axis=0).max() > 0.05):
+        return regular == 1, False
+    one_way = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
+    return steps.any(axis=0) & (one_way | ((regular > 0.45) & ~(head.real < 0).any(axis=0))), True
+
+
+def _unnamed(
+    name: str, rows: Rows, columns: list[int], options: Options, header: list[str], marked: bool
+) -> Samples:
+    """Real columns with no names of I and Q. Two make a channel, unless the user counts them as channels."""
+    width, iq = len(columns), options.iq
+    if iq and options.channels == width and rows.length % 2 == 0:
+        if not rows.time and width % 2 == 0:
+            warn(f"{name}: each column is read as a channel. If two make one, give --channels {width // 2}")
+        values = np.stack(split(rows.read(0, rows.length)[:, columns], iq), axis=2)
+        return Rows(as_complex(InMemory(values, rows.encoding)), 0).samples()
     if width % 2:
         raise FormatError(
             f"{name} has {width} real-valued columns or rows, which do not pair up as I and Q. If they are I "
@@ -128,8 +127,13 @@ def _check_unnamed(name: str, header: list[str], width: int, confirmed: bool) ->
         )
     if any(re.search(r"phase|angle|\bdeg|\brad", heading.lower()) for heading in header):
         raise FormatError(f"{name} holds magnitudes and phases: export I and Q instead")
-    if re.search(r"[a-zA-Z]", "".join(header)) and not confirmed:
+    if re.search(r"[a-zA-Z]", "".join(header)) and not (iq or options.channels):
         warn(
             f"{name} does not name its columns I and Q. If they are real signals, the beam is wrong; if "
-            "neighbours are I and Q, confirm with --iq pairs (iq=)"
+            "they are I and Q, confirm with --iq pairs or --iq halves (iq=)"
         )
+    along = ("column", "row")[rows.time] if options.channels in (None, width) else ""
+    iq = iq or unnamed_order(name, rows.head[:, columns], along, marked)
+    if iq == "pairs" and width == rows.width and (window := rows.stored.interleaved.get(rows.time)):
+        return Interleaved(window, rows.encoding, width // 2)
+    return Columns(rows, *split(columns, iq))

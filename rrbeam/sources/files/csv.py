@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import math
-import re
 from typing import Any
 
 import numpy as np
@@ -14,112 +13,79 @@ from ...textfiles.cells import is_counter, label
 from ...textfiles.table import Table
 from ...textfiles.text import open_text
 from .arrays import choose_layout
-from .columns import read_columns
-from .iq import assume_pairs, named_pairs
+from .columns import even_step, read_columns
+from .iq import by_number, named_pairs
+from .options import Options
 from .recording import Recording
-from .rows import Key, even_step
-from .stored import InFile, InMemory, Stored
-from .tuning import stated_tuning
+from .stored import Derived, InFile, InMemory, Rows, Stored
+from .tuning import tuning_in_titles
+from .turns import Key
 from .window import Spool, Window
 
 _BATCH_NUMBERS = 1 << 16
 _COMPLEX = np.dtype(np.complex128)
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
-_SETTING = re.compile(r"\W*([^,;:=\t|]+?)[\s\"]*(?:[,;:=\t|]| (?=\d))[\s\"]*(.*?)[\s\",;|]*")
-_BETWEEN_SETTINGS = re.compile(r"\n|(?:[,;]|(?<=\d|z) ) *(?=[A-Za-z_ ]+[=:])(?!\w*[Hh]z )")
 
 
-def read(
-    file: Window,
-    files: contextlib.ExitStack,
-    channels: int | None = None,
-    layout: str | None = None,
-    iq: str | None = None,
-) -> Recording:
+def read(file: Window, files: contextlib.ExitStack, options: Options) -> Recording:
     name = file.name
-    table, stored = _parse(file, files)
-    header = table.header
+    table, numbers, texts = _parse(file, files)
+    header, rows = table.header, Rows(numbers, 0)
     if header and all(heading.isdigit() for heading in header[1:]) and not header[0].strip("0"):
         header = header if len(header) > 1 and not header[0] else None  # pandas numbers its columns.
-    time = _time_axis(name, stored.shape[0], table.width, header, stored.is_complex, channels, layout)
-    if time:
-        stored = _without_row_numbers(stored.rows(0)[:, : table.width], header, stored.is_complex)
-        header = table.row_names(stored.shape[0])
-    # The columns of text follow those of numbers, each with a number for every word.
-    texts = [
-        Key(heading, stored, 0, table.width + k, [*table.words[k]])
-        for k, heading in enumerate(() if time else table.text_header)
-    ]
-
-    def doubt(readings: str) -> None:
-        if time:
-            raise FormatError(f"{readings}, and if each row is a channel, add --channels {stored.shape[0]}")
-        if not table.ends_in_comma:  # IIO Oscilloscope's rows do, and it writes pairs.
-            assume_pairs(readings)
-
-    samples, form = read_columns(name, stored, time, channels, iq, header, texts, doubt)
-    parts = _BETWEEN_SETTINGS.split("\n".join(title[:200] for title in table.titles))
-    titles = (_SETTING.fullmatch(part) for part in parts if re.search(r"\d", part))
-    rate, carrier = stated_tuning(name, {match[1]: match[2] for match in titles if match})
-    return Recording(
-        name,
-        samples,
-        f"text, {form}, time running {'along the rows' if time else 'down'}",
-        sample_rate=rate or _rate_from_times(header or [], stored.head(time)),
-        frequency=carrier,
-    )
+    if (options.layout or _layout(name, numbers, header, options.channels)) == "channels-first":
+        values = rows.read(0, rows.length)
+        numbered = len(values) > 1 and (values[:, 0] - np.arange(len(values)) == (values[0, 0] == 1)).all()
+        rows = Rows(InMemory(values[:, 1:] if numbered or (header and is_counter(header[0])) else values), 1)
+        header, texts = table.row_names(len(values)), []
+    samples, form = read_columns(name, rows, options, header, texts, marked=table.ends_in_comma)
+    rate, carrier = tuning_in_titles(name, table.titles)
+    form = f"text, {form}, time running {'along the rows' if rows.time else 'down'}"
+    return Recording(name, samples, form, rate or _rate_from_times(header or [], rows.head), carrier)
 
 
-def _parse(file: Window, files: contextlib.ExitStack) -> tuple[Table, Stored]:
+def _parse(file: Window, files: contextlib.ExitStack) -> tuple[Table, Stored, list[Key]]:
     """Parsing it all now gives the length, and finds a bad line before any output is written."""
-    spool, is_complex = Spool(file.name, files, math.inf), False
+    spool, real = Spool(file.name, files, math.inf), True
     file.file.seek(0)
     with open_text(file.name, file.file) as text:
         table = Table(file.name, text, samples=True)
-        rows, width = table.rows(), table.width + len(table.words)
-        while batch := list(itertools.islice(rows, _BATCH_NUMBERS // width + 1)):
+        lines, width, count = table.rows(), table.width + len(table.words), table.width
+        while batch := list(itertools.islice(lines, _BATCH_NUMBERS // width + 1)):
             values = np.array(batch)
-            is_complex |= values.dtype.kind == "c"
+            real &= values.dtype.kind != "c"
             spool.write(values.astype(_COMPLEX).tobytes())
     if not spool.size:
         raise FormatError(f"{file.name} holds no whole row of samples")
     stride = width * _COMPLEX.itemsize
-    stored = InFile(spool.window(), (spool.size // stride, width), _COMPLEX, False)
-    if not table.header and min(stored.shape[0], table.width) > 1:  # pandas heads columns 0, 1, 2 ...
-        first, second = stored.rows(0, 0, 2)[:, : table.width]
-        if np.array_equal(first, np.arange(len(first))) and not np.array_equal(second, np.rint(second.real)):
-            stored = InFile(spool.window(stride), (stored.shape[0] - 1, width), _COMPLEX, False)
-    stored.is_complex = is_complex
-    return table, stored
+    stored = InFile(spool.window(), (length := spool.size // stride, width), _COMPLEX)
+    if not table.header and min(length, count) > 1:  # pandas heads columns 0, 1, 2 ...
+        first, second = stored.block(0, 0, 2)[:, :count]
+        if np.array_equal(first, np.arange(count)) and not np.array_equal(second, np.rint(second.real)):
+            stored = InFile(spool.window(stride), (length := length - 1, width), _COMPLEX)
 
-
-def _time_axis(
-    name: str,
-    rows: int,
-    width: int,
-    header: list[str] | None,
-    is_complex: bool,
-    channels: int | None,
-    layout: str | None,
-) -> int:
-    """Time runs down, unless that would give more channels than snapshots and the header does not say so."""
-    if not layout and is_complex and not header and width > rows:
-        layout = choose_layout(name, rows, width, channels) if rows > 1 else "channels-first"
-    elif not layout and width > max(2 * rows, 18) and not named_pairs(header or []):
-        down = channels and width - channels * (2 - is_complex) in range(3)
-        layout = (
-            "time-first"
-            if down
-            else choose_layout(name, rows, width, None, "channels" if is_complex else "I and Q values")
+    def text_key(k: int) -> Key:
+        """The columns of text follow those of numbers. Each word becomes its place in order of number."""
+        places = np.argsort(np.argsort([by_number(word) for word in table.words[k]]))
+        column = Derived(
+            (length, 1), float, lambda x: places.take(x[:, count + k].real.astype(int), mode="clip"), stored
         )
-    return int(layout == "channels-first")
+        return Key(table.text_header[k], Rows(column, 0), 0, is_text=True)
+
+    part = np.real if real else np.asarray
+    numbers = Derived((length, count), float if real else complex, lambda x: part(x[:, :count]), stored)
+    return table, numbers, [text_key(k) for k in range(len(table.words))]
 
 
-def _without_row_numbers(rows: NDArray[Any], header: list[str] | None, is_complex: bool) -> Stored:
-    """Rows along which time runs, without a first column that numbers them."""
-    numbered = len(rows) > 1 and (rows[:, 0] - np.arange(len(rows)) == (rows[0, 0] == 1)).all()
-    rows = rows[:, 1:] if numbered or (header and is_counter(header[0])) else rows
-    return InMemory(rows if is_complex else rows.real)
+def _layout(name: str, numbers: Stored, header: list[str] | None, channels: int | None) -> str:
+    """Time runs down, unless that would give more channels than snapshots and the header does not say so."""
+    (rows, width), real = numbers.shape, numbers.is_real
+    if not (real or header) and width > rows:
+        return choose_layout(name, numbers.shape, real, channels, None) if rows > 1 else "channels-first"
+    fits = channels and width - channels * (1 + real) in range(3)  # There may be two counters.
+    if width <= max(2 * rows, 18) or fits or named_pairs(header or []):
+        return "time-first"
+    return choose_layout(name, numbers.shape, real, None, None)
 
 
 def _rate_from_times(names: list[str], head: NDArray[Any]) -> float | None:

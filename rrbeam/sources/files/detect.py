@@ -5,73 +5,60 @@ import re
 import zlib
 
 from ...errors import FormatError, warn
-from .formats import FOREIGN, FORMATS
+from .formats import FOREIGN, FORMATS, HDF5
+from .sigmf_metadata import DATA, META, described_by
 from .window import Pipe, Window
 
-#: As much as any signature needs. A pipe is asked for no more, since it may be slow.
+#: As much as any signature needs. A pipe is asked for more only while it gives zeros, since it may be slow.
 HEAD_BYTES = 520
-#: How many SigMF files in a folder are asked whether they describe a file. Those named like it go first.
-MAX_NEIGHBOURS = 64
-
-_SIGNATURES = {form.signature: kind for kind, form in FORMATS.items() if form.signature}
-_SUFFIXES = {suffix: kind for kind, form in FORMATS.items() for suffix in form.suffixes}
-_ARCHIVE = re.compile(r"\.sigmf(\.tar)?(\.(gz|xz|bz2|zip))?$", re.IGNORECASE)
+MAX_PADDING = 1 << 20
 
 
 def detect(file: Window | Pipe, *, raw: bool) -> str:
     """The format's key in FORMATS. `raw` says that the user gave a datatype."""
-    name, piped = file.name, isinstance(file, Pipe)
-    head = file.bytes(0, HEAD_BYTES if piped else 4096)
-    suffix = "" if piped else os.path.splitext(name)[1].lower()
-    if suffix == ".sigmf-data" and os.path.exists(name[:-4] + "meta"):
+    name = file.name if isinstance(file, Window) else ""
+    if name.lower().endswith(DATA) and os.path.exists(name[: -len(DATA)] + META):
         if not raw:
             return "sigmf"
         warn(f"{name} is read as --datatype (datatype=) says, and its SigMF metadata is left aside")
-    if kind := _match(_SIGNATURES, head):
+    head, kind = _header(file)
+    if kind:
         return kind
-    if not piped and _ARCHIVE.search(name):
-        return "archive"
-    if suffix == ".wav" and not re.search(rb"(?i)^RIF|^RF64|WAVE|fmt ", head):
-        suffix = ""
-        if not raw:
-            warn(f"{name} has no WAV header: if it is raw samples, confirm that with --datatype (datatype=)")
-    if suffix in _SUFFIXES and not (raw and suffix == ".sigmf-data"):
-        if _SUFFIXES[suffix] in ("sigmf", "npz") or not _match(FOREIGN, head):
-            return _SUFFIXES[suffix]
-    elif not piped and suffix != ".sigmf-data" and described_by(name):
+    name = "" if raw and name.lower().endswith(DATA) else name
+    kind = next((key for key, form in FORMATS.items() if form.names(name)), None)
+    if kind in ("archive", "npz", "sigmf"):  # These are gzip, zip or JSON by rights.
+        return kind
+    if name and not kind and described_by(name):
         return "sigmf"
-    if what := _match(FOREIGN, head):
-        raise FormatError(f"{name} is {what}")
+    for pattern, what in FOREIGN.items():
+        if re.match(pattern, head, re.DOTALL):
+            raise FormatError(f"{file.name} is {what}")
     if len(head) >= 32 and head[28:32] == zlib.crc32(head[:28]).to_bytes(4, "little"):
         raise FormatError(
-            f"{name} is SDRangel's .sdriq: drop its header with tail -c +33 IN > OUT, then give --datatype "
-            + ("ci16_le" if head[20] == 16 else "ci32_le")
+            f"{file.name} is SDRangel's .sdriq: drop its header with tail -c +33 IN > OUT, then give "
+            f"--datatype {'ci16_le' if head[20] == 16 else 'ci32_le'}"
         )
-    return "csv" if _is_text(head) else "raw"
+    if name.lower().endswith(".wav") and not raw:
+        warn(f"{name} has no WAV header: if it is raw samples, confirm that with --datatype (datatype=)")
+    return kind or ("csv" if _is_text(head) else "raw")
 
 
-def described_by(name: str) -> str | None:
-    """The SigMF file in the same folder whose core:dataset is `name`."""
-    folder, base = os.path.split(name)
-    try:
-        metas = [each for each in os.listdir(folder or ".") if each.endswith(".sigmf-meta")]
-    except OSError:
-        return None
-    metas.sort(key=lambda meta: (not base.startswith(meta.removesuffix(".sigmf-meta")), meta))
-    if metas:
-        from .sigmf_metadata import dataset_of
-
-        for meta in (os.path.join(folder, each) for each in metas[:MAX_NEIGHBOURS]):
-            if dataset_of(meta) == base:
-                return meta
-        own = os.path.splitext(name)[0] + ".sigmf-"
-        if os.path.exists(own + "meta") and not os.path.exists(own + "data") and not dataset_of(own + "meta"):
-            warn(f'{own}meta is left aside. If it describes {base}, add "core:dataset": "{base}" to it')
-    return None
-
-
-def _match(table: dict[bytes, str], head: bytes) -> str | None:
-    return next((value for pattern, value in table.items() if re.match(pattern, head, re.DOTALL)), None)
+def _header(file: Window | Pipe) -> tuple[bytes, str | None]:
+    """The first bytes, and the format whose signature is in them or follows their padding."""
+    size = 4096 if isinstance(file, Window) else HEAD_BYTES
+    first = file.bytes(0, size)
+    while True:
+        head = file.bytes(0, size)
+        for kind, form in FORMATS.items():
+            if form.signature and re.match(form.signature, head, re.DOTALL):
+                return first, kind
+        # HDF5's signature follows a user block, whose size is any power of two.
+        seen = file if isinstance(file, Window) else file.part(0, size)
+        if any(seen.bytes(1 << k, len(HDF5)) == HDF5 for k in range(9, seen.size.bit_length())):
+            return first, "hdf5"
+        if len(head) < size or size > MAX_PADDING or any(head[-64:-8]):
+            return first, None
+        size *= 2
 
 
 def _is_text(head: bytes) -> bool:

@@ -1,9 +1,7 @@
 """The formats that are read, and the headers that are known but must be converted first."""
 
-import importlib
-from typing import Any, NamedTuple
-
-from ...errors import UsageError
+import re
+from typing import NamedTuple
 
 
 class Format(NamedTuple):
@@ -11,53 +9,48 @@ class Format(NamedTuple):
     reader: str
     #: What messages call it.
     called: str
-    options: tuple[str, ...] = ()
-    suffixes: tuple[str, ...] = ()
-    #: A pattern for its first bytes.
+    #: Any recording's channels may be stated, as a check.
+    options: tuple[str, ...]
+    #: Patterns for what follows a dot at the end of its name, and for its first bytes.
+    ending: str = ""
     signature: bytes = b""
     #: Whether a pipe is read as it comes, rather than stored first.
     streamed: bool = False
 
-    def read(self, *arguments: Any, **options: Any) -> Any:
-        module, function = self.reader.split(".")
-        return getattr(importlib.import_module(f".{module}", __package__), function)(*arguments, **options)
-
-    def applicable(self, name: str, options: dict[str, Any]) -> dict[str, Any]:
-        """Those of `options` that its reader takes. Any recording's channels may be stated, as a check."""
-        for key in options:
-            if key not in self.options and not (key == "channels" and self.reader):
-                raise UsageError(
-                    f"{name} is {self.called}, to which --{key} ({key}=) does not apply: leave it out"
-                )
-        return {key: value for key, value in options.items() if key in self.options}
+    def names(self, name: str) -> bool:
+        return bool(self.ending and re.search(rf"(?i).\.({self.ending})$", name))
 
 
+HDF5 = b"\x89HDF\r\n\x1a\n"
+
+_PLAIN = ("channels",)
 _ARRAY = ("channels", "layout", "iq")
 _NAMED = ("variable", *_ARRAY)
-_HDF5 = rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n"
+_TYPED = ("channels", "datatype")
+_WAV = rb"RIF[FX]|(RF|BW)64....WAVE|.{8}WAVE(fmt |JUNK)|.{12}ds64"
 _ZIP = rb"PK\x03\x04.{26}[ -~]*"
 
 #: Signatures are tried in this order.
 FORMATS = {
-    "npy": Format("npy.read", "a .npy file", _ARRAY, (".npy",), rb"\x93NUMPY"),
-    "kraken": Format("kraken.read", "a KrakenSDR file", (), (".iqf",), rb"\x5a\xb9\xf7\x2b", streamed=True),
-    "hdf5": Format("hdf5.read", "a MATLAB v7.3 or HDF5 file", _NAMED, (".h5", ".hdf5"), _HDF5),
-    "matlab": Format("matlab.read", "a MATLAB file", _NAMED, (".mat",), rb"MATLAB .{117}(\0.IM|.\0MI)"),
-    "wav": Format("wav.read", "a WAV file", (), (".wav",), rb"(RIF[FX]|RF64|BW64)....WAVE", streamed=True),
+    "npy": Format("npy.read", "a .npy file", _ARRAY, "npy", rb"\x93NUMPY"),
+    "kraken": Format("kraken.read", "a KrakenSDR file", _PLAIN, "iqf", rb"\0*+\x5a\xb9\xf7\x2b", True),
+    "hdf5": Format("hdf5.read", "a MATLAB v7.3 or HDF5 file", _NAMED, "h5|hdf5", HDF5 + rb"|MATLAB 7\.3 MAT"),
+    "matlab": Format("matlab.read", "a MATLAB file", _NAMED, "mat", rb"MATLAB .{117}(\0\x01IM|\x01\0MI)"),
+    "wav": Format("wav.read", "a WAV file", _PLAIN, "", _WAV, True),
     "archive": Format(
-        "sigmf.read_archive", "a SigMF archive", ("variable",), (), _ZIP + rb"\.sigmf-|.{257}ustar"
+        "sigmf.read_archive",
+        "a SigMF archive",
+        ("channels", "variable"),
+        r"sigmf(\.tar)?(\.(gz|xz|bz2|zip))?",
+        _ZIP + rb"\.sigmf-|.{257}ustar",
     ),
-    "npz": Format("npy.read_zipped", "a .npz file", _NAMED, (".npz",), _ZIP + rb"\.npy"),
-    "sigmf": Format(
-        "sigmf.read", "SigMF", ("datatype",), (".sigmf-meta", ".sigmf-data", ".sigmf-collection")
-    ),
-    "csv": Format("csv.read", "a text table", _ARRAY, (".csv", ".tsv", ".txt")),
-    "raw": Format("raw.read", "raw samples", ("datatype", "channels"), streamed=True),
-    "memory": Format("arrays.read_array", "an array", _ARRAY),
-    "scene": Format("", "a scene file", (), (".toml",)),
+    "npz": Format("npy.read_zipped", "a .npz file", _NAMED, "npz", _ZIP + rb"\.npy"),
+    "sigmf": Format("sigmf.read", "SigMF", _TYPED, "sigmf-(meta|data|collection)"),
+    "csv": Format("csv.read", "a text table", _ARRAY, "csv|tsv|txt"),
+    "raw": Format("raw.read", "raw samples", _TYPED, streamed=True),
+    "scene": Format("", "a scene file", (), "toml"),
 }
 
-_UNREAD = ", which rrbeam does not read: it takes SigMF, WAV, NumPy, MATLAB, HDF5, text and raw samples"
 #: Headers that are known but not read, with the way to convert each.
 FOREIGN = {
     rb"BLUE(EEEI|IEEE)": "a BLUE (Midas) file: convert it with sigmf_convert IN OUT, then open OUT",
@@ -72,12 +65,21 @@ FOREIGN = {
     rb"\x28\xb5\x2f\xfd": "compressed with Zstandard: unpack it with zstd -dc IN > OUT",
     rb"PK\x03\x04|7z\xbc\xaf|\xd0\xcf\x11\xe0": "an archive or a spreadsheet: unpack it, or export it as CSV",
     rb'\s*\{.*"core:': "SigMF metadata: name the .sigmf-meta or .sigmf-collection file, beside its samples",
-    rb"\xd4\xc3\xb2\xa1|\x4d\x3c\xb2\xa1|\n\r\r\n": f"a packet capture (pcap){_UNREAD}",
-    rb"[\0\n\x14\x1e(2]\0{3}.{8}[\0\1]\0{3}[\2-\x40]\0{3}[A-Za-z]\w*\0": "a MATLAB v4 file: load it, and "
-    "save it with -v7",
-    rb"TDSm": f"a TDMS file{_UNREAD}",
-    rb"\{TYPE: ?SMU": f"a Rohde & Schwarz waveform (.wv){_UNREAD}",
-    rb"SIMPLE  = ": f"a FITS file{_UNREAD}",
-    rb"PAR1\x15": f"a Parquet file{_UNREAD}",
-    rb"\x80[\x04\x05]\x95.{4}\0{4}": f"a Python pickle{_UNREAD}",
+    rb"[\0\n\x14\x1e(2]\0{3}.{8}[\0\1]\0{3}[\2-\x40]\0{3}[A-Za-z]\w*\0": "a MATLAB v4 file: convert it with "
+    """python -c "import scipy.io as s; s.savemat('OUT.mat', s.loadmat('IN'))\"""",
+    rb"(\xd4\xc3|\x4d\x3c)\xb2\xa1|\xa1\xb2(\xc3\xd4|\x3c\x4d)|\n\r\r\n.{0,3}\0": "a packet "
+    "capture (pcap): take the samples out with tshark -r IN -Y udp.dstport==PORT -T fields -e udp.payload | "
+    "cut -c N- | xxd -r -p > OUT, where N is 1 plus twice the bytes of header in each payload. Then give "
+    "--datatype and --channels",
+    rb"TDSm": "a TDMS file: convert it with "
+    """python -c "import nptdms; nptdms.TdmsFile('IN').as_hdf('OUT.h5').close()\"""",
+    rb"\{TYPE: ?SMU": "a Rohde & Schwarz waveform (.wv): convert it with python -c "
+    """"import re; d = open('IN', 'rb').read(); m = re.search(b'WAVEFORM-([0-9]+): ?#', d); """
+    """open('OUT.cs16', 'wb').write(d[m.end():][:int(m[1]) - 1])\"""",
+    rb"SIMPLE  = ": "a FITS file: convert it with python -c "
+    """"import numpy, astropy.io.fits as f; numpy.savez('OUT.npz', f.getdata('IN'))\"""",
+    rb"PAR1\x15": "a Parquet file: convert it with "
+    """python -c "import pandas; pandas.read_parquet('IN').to_csv('OUT.csv', index=False)\"""",
+    rb"\x80[\x04\x05]\x95.{4}\0{4}|.{0,400}cnumpy\._?core": "a Python pickle, which is never "
+    "loaded, since it can run code: have the program that made it call numpy.save('OUT.npy', samples)",
 }

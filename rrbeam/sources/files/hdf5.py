@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ...errors import FormatError, import_extra
 from ...textfiles.text import quote
 from .arrays import read_array
+from .options import Options
 from .recording import MAX_EVENTS, Recording, losses
 from .stored import Stored
 from .tuning import is_tuning
@@ -23,7 +24,7 @@ CACHE_BYTES = 32 << 20
 MAX_RATIO = 1100
 
 
-def read(file: Window, files: contextlib.ExitStack, **options: Any) -> Recording:
+def read(file: Window, files: contextlib.ExitStack, options: Options) -> Recording:
     h5py = import_extra("h5py", "mat", "reading a MATLAB v7.3 or HDF5 file")
     name, matlab = file.name, file.bytes(0, 6) == b"MATLAB"
     variables: dict[str, Stored] = {}
@@ -51,16 +52,13 @@ def read(file: Window, files: contextlib.ExitStack, **options: Any) -> Recording
         visit("", root)
         root.visititems(visit)
         if {"rf_data", "rf_data_index"} <= variables.keys():
-            return _digital_rf(name, root, variables["rf_data"], **options)
-        return read_variables(
-            name, variables, "MATLAB v7.3" if matlab else "HDF5", settings=attributes, **options
-        )
+            return _digital_rf(name, root, variables["rf_data"], options)
+        return read_variables(name, variables, "MATLAB v7.3" if matlab else "HDF5", options, attributes)
 
 
-def _digital_rf(name: str, root: Any, stored: Stored, **options: Any) -> Recording:
+def _digital_rf(name: str, root: Any, stored: Stored, options: Options) -> Recording:
     """A stretch of time of one channel, whose subchannels are columns."""
-    options = {key: value for key, value in options.items() if key not in ("variable", "channels")}
-    recording = read_array(name, stored, "Digital RF", **{"layout": "time-first", **options})
+    recording = read_array(name, stored, "Digital RF", Options(layout=options.layout or "time-first"))
     recording.indices = {int(at): int(count) for count, at in root["rf_data_index"][:MAX_EVENTS]}
     if list(recording.indices) != sorted({0, *recording.indices}):
         raise FormatError(f"{name} is a Digital RF file with a damaged index: copy it again")

@@ -2,16 +2,17 @@
 
 import collections
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import FormatError, warn
+from ...errors import FormatError
+from .doubt import in_doubt
+from .options import ORDERS
 
-ORDERS = ("pairs", "halves")
-
+#: What an I has in its name, and its Q in that place. IIO numbers them voltage0 and voltage1.
 _MARKS = (
     ("real", "imag"),
     ("real", "imaginary"),
@@ -19,12 +20,11 @@ _MARKS = (
     ("re", "im"),
     ("i", "q"),
     ("(?<=.)r|r(?=.)", "i"),
+    (r"(?<=voltage)\d*[02468]$", None),
 )
+#: One order must be this many times less circular than the other to be ruled out.
+_CLEARLY = 3
 _SIDES = (r"i|re|real|inphase", r"q|im|imag|imaginary|quadrature")
-
-
-def assume_pairs(readings: str) -> None:
-    warn(f"{readings}. It is read as pairs")
 
 
 def by_number(name: str) -> str:
@@ -40,20 +40,16 @@ def family(name: str) -> str:
 def named_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
     """The places of names that differ only as I from Q, such as rx0_re and rx0_im, in order of number."""
     plain = [re.sub(r"[\W_]", "", name[:200].lower()) for name in names]
-    free: dict[str, collections.deque[int]] = collections.defaultdict(collections.deque)
+    free = collections.defaultdict(list)
     for place, name in enumerate(plain):
         free[name].append(place)
-    pairs = []
+    pairs: list[tuple[int, int]] = []
     for real, imag in _MARKS:
-        for name in list(free):
-            for match in re.finditer(real, name):
-                twin = free.get(name[: match.start()] + imag + name[match.end() :])
-                while twin and free[name]:
-                    pairs.append((free[name].popleft(), twin.popleft()))
-    for name in free:  # IIO numbers a receiver's I and Q as voltage0 and voltage1.
-        if (number := re.fullmatch(r"(.*voltage)(\d*[02468])", name)) and free[name]:
-            twin = free.get(f"{number[1]}{int(number[2]) + 1}")
-            pairs += [(free[name].popleft(), twin.popleft())] if twin else []
+        for match in [match for each in free for match in re.finditer(real, each)]:
+            name = match.string
+            twin = f"{name[: match.start()]}{imag or int(match[0]) + 1}{name[match.end() :]}"
+            if name in free and twin in free:
+                pairs += zip(free.pop(name), free.pop(twin), strict=False)
     numbered = len({family(plain[real]) for real, _ in pairs}) == 1
     return sorted(pairs, key=lambda pair: (by_number(names[pair[0]].lower()) * numbered, pair))
 
@@ -72,55 +68,32 @@ def headed_pairs(name: str, names: list[str]) -> list[tuple[int, int]]:
     return sorted([*pairs, *zip(real, imag, strict=True)]) if real else pairs
 
 
-def order_of(order: str | None, count: int) -> tuple[slice, slice]:
-    """Which of `count` values are I, and which Q."""
-    if order == "halves":
-        return slice(count // 2), slice(count // 2, None)
-    return slice(0, None, 2), slice(1, None, 2)
+def split(values: Any, order: str) -> tuple[Any, Any]:
+    """The I and the Q in a list, or along an array's first axis."""
+    half = len(values) // 2
+    return (values[:half], values[half:]) if order == "halves" else (values[::2], values[1::2])
 
 
-def unnamed_pairs(
-    name: str, head: NDArray[Any], order: str | None, doubt: Callable[[str], None] = assume_pairs
-) -> tuple[slice, slice]:
-    """The I and Q among the columns of `head`, which is the start of a real matrix with time first.
+def unnamed_order(name: str, head: NDArray[Any], along: str = "", marked: bool = False) -> str:
+    """The order of I and Q in the columns of `head`: pairs, unless there is too much doubt to go on.
 
-    Without an `order` they are neighbours. `doubt` is told, unless the samples bear that out.
+    `along` is "row" or "column" if each of those may hold a whole channel. A file is `marked` if its writer
+    is known to use pairs. The only other evidence is that most signals are circular, when rightly paired.
     """
-    if order is None and head.shape[1] > 2:
-        readings = f"{name} may hold I, Q, I, Q ... or every I and then every Q"
-        fix = 'give --iq pairs or --iq halves (iq="pairs")'
-        with np.errstate(all="ignore"):
-            likely = _likely_order(head - head.sum(axis=0, dtype=float) / len(head))
-        if likely == "halves":
-            raise FormatError(f"{readings}, and looks like the second: {fix}")
-        if not likely:
-            doubt(f"{readings}: {fix}")
-    return order_of(order, head.shape[1])
+    with np.errstate(all="ignore"):
+        columns = (head - head.sum(axis=0, dtype=float) / len(head)).T
+        pairs, halves = (_impropriety(*split(columns, order)) for order in ORDERS)
+    readings = {"--iq pairs": "I0, Q0, I1, Q1 ...", "--iq halves": "every I and then every Q"}
+    if along:
+        readings[f"either with --channels {len(columns)}"] = f"a whole channel in each {along}"
+    usual = not (along == "row" or pairs > _CLEARLY * halves)
+    if not (halves > _CLEARLY * pairs or (usual and (marked or len(columns) == 2))):
+        in_doubt(name, readings, usual=usual)
+    return "pairs"
 
 
-def _likely_order(head: NDArray[Any]) -> str | None:
-    """Rightly paired, most signals are circular. The others, such as BPSK, are as strong in each channel."""
-    rows, width = head.shape
-    readings = [head[:, real] + 1j * head[:, imag] for real, imag in (order_of(o, width) for o in ORDERS)]
-    pairs, halves = map(_impropriety, readings)
-    if pairs > 3 * halves or halves > 2 * pairs:
-        return ORDERS[pairs > halves]
-    pairs, halves = map(_imbalance, readings)
-    if halves > 3 * pairs or (pairs > 4 * halves and width > 4):
-        return ORDERS[pairs > halves]
-    # Columns that have no more in common than chance gives them are noise, however they are paired.
-    unit = head / np.linalg.norm(head, axis=0)
-    shared = rows * (((unit.T @ unit) ** 2).sum() - width) / (width * (width - 1))
-    return "pairs" if shared < 1 + 8 / (width - 1) else None
-
-
-def _impropriety(samples: NDArray[Any]) -> float:
+def _impropriety(real: NDArray[Any], imag: NDArray[Any]) -> float:
     """The power in E[x xᵀ], plus what chance gives it."""
-    chance = 2 * (abs(samples) ** 2).sum() ** 2 / len(samples)
-    return float((abs(samples.T @ samples) ** 2).sum() + chance)
-
-
-def _imbalance(samples: NDArray[Any]) -> float:
-    """The spread of the channels' powers, plus what receivers and chance give it."""
-    powers = (abs(samples) ** 2).sum(axis=0)
-    return float(powers.std() / powers.mean() + 0.02 + 0.5 / len(samples) ** 0.5)
+    samples = real + 1j * imag
+    chance = 2 * (abs(samples) ** 2).sum() ** 2 / samples.shape[1]
+    return float((abs(samples @ samples.T) ** 2).sum() + chance)

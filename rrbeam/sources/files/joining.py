@@ -20,6 +20,8 @@ Run = tuple[int, int, Samples, int]
 
 def join_channels(name: str, parts: list[Recording], form: str) -> Recording:
     """One recording with the channels of all `parts`, in the order of their indices if they have them."""
+    if len(parts) == 1:
+        return dataclasses.replace(parts[0], name=name)
     indexed = len({part.index for part in parts} - {None}) == len(parts)
     if indexed:
         parts = sorted(parts, key=lambda part: part.index or 0)
@@ -84,15 +86,13 @@ def join_in_time(name: str, parts: list[Recording]) -> Recording:
     starts: dict[int, list[Recording]] = {}
     for part in parts:
         starts.setdefault(part.indices[0], []).append(part)
-    parts = [join_channels(name, own, "one file a channel") if own[1:] else own[0] for own in starts.values()]
+    parts = [join_channels(name, own, "one file a channel") for own in starts.values()]
     if len({(part.samples.channels, part.samples.dtype, part.sample_rate) for part in parts}) > 1:
         raise FormatError(f"{name}: the files differ in channels or rate; list every file of each channel")
     runs = sorted((run for part in parts for run in _runs(part)), key=lambda run: run[0])
     if not runs or any(before[1] > after[0] for before, after in itertools.pairwise(runs)):
         raise FormatError(f"{name}: the files overlap in time, or are empty; list those of one recording")
-    paths = [path for part in parts for path in part.paths]
-    form = f"{parts[0].form}, in time order"
-    return dataclasses.replace(_from_runs(parts[0], runs), name=name, form=form, paths=paths)
+    return dataclasses.replace(_from_runs(parts[0], runs), name=name, form=f"{parts[0].form}, in time order")
 
 
 def _runs(part: Recording) -> list[Run]:

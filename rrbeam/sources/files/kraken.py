@@ -12,6 +12,7 @@ from ..._checks import Complex
 from ...errors import FormatError, warn
 from ..events import Event
 from .encoding import Encoding
+from .options import Options
 from .recording import Recording
 from .samples import Samples, Scratch, Spliced, warn_cut_off
 from .window import GIB, Pipe, Window
@@ -92,7 +93,7 @@ class _Frame(Samples):
         return len(out)
 
 
-def read(file: Window | Pipe, files: contextlib.ExitStack) -> Recording:
+def read(file: Window | Pipe, files: contextlib.ExitStack, options: Options) -> Recording:
     return read_series(file.name, [file])
 
 

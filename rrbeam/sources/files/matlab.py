@@ -9,12 +9,12 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ...errors import FormatError
 from .encoding import Encoding
+from .options import Options
 from .recording import Recording
 from .stored import InFile, Stored, apart
 from .variables import read_variables
@@ -33,7 +33,7 @@ _NUMERIC = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8",
 _COMPLEX_FLAG = 0x800
 
 
-def read(file: Window, files: contextlib.ExitStack, **options: Any) -> Recording:
+def read(file: Window, files: contextlib.ExitStack, options: Options) -> Recording:
     if not (order := _ORDERS.get(file.bytes(_HEADER - 4, 4))):
         raise FormatError(f"{file.name} is not a MATLAB v5 to v7.3 file: save it with -v7 or -v7.3")
     parser, spool = _Parser(file.name, order), Spool(file.name, files)
@@ -43,7 +43,7 @@ def read(file: Window, files: contextlib.ExitStack, **options: Any) -> Recording
             parser.require(kind in (_MATRIX, _COMPRESSED))
             variables.update(parser.arrays(body if kind == _MATRIX else parser.inflate(body, spool)))
     variables.pop("", None)  # MATLAB's own data about objects.
-    return read_variables(file.name, variables, "MATLAB", **options)
+    return read_variables(file.name, variables, "MATLAB", options)
 
 
 class _Parser:

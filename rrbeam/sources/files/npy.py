@@ -2,22 +2,22 @@
 
 import contextlib
 import io
-from typing import Any
 
 from ...errors import warn
 from ...textfiles.npy_header import MAX_HEADER, PickledError, read_header
 from .arrays import read_array
+from .options import Options
 from .recording import Recording
 from .stored import InFile
 from .variables import read_variables
 from .window import Window
 
 
-def read(file: Window, files: contextlib.ExitStack, **options: Any) -> Recording:
-    return read_array(file.name, _locate(file), "NumPy", **options)
+def read(file: Window, files: contextlib.ExitStack, options: Options) -> Recording:
+    return read_array(file.name, _locate(file), "NumPy", options)
 
 
-def read_zipped(file: Window, files: contextlib.ExitStack, **options: Any) -> Recording:
+def read_zipped(file: Window, files: contextlib.ExitStack, options: Options) -> Recording:
     from .archives import members
 
     variables, pickled = {}, None
@@ -29,7 +29,7 @@ def read_zipped(file: Window, files: contextlib.ExitStack, **options: Any) -> Re
             pickled = error
     if pickled and not any(stored.axes for stored in variables.values()):
         raise pickled
-    return read_variables(file.name, variables, "NumPy", **options)
+    return read_variables(file.name, variables, "NumPy", options)
 
 
 def _locate(file: Window) -> InFile:

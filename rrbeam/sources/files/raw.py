@@ -9,6 +9,8 @@ import numpy as np
 from ..._checks import Complex
 from ...errors import FormatError, UsageError
 from .encoding import REAL_VALUED, Encoding, parse_datatype
+from .formats import HDF5
+from .options import Options
 from .recording import Recording
 from .samples import Interleaved, warn_cut_off
 from .window import Pipe, Window
@@ -25,14 +27,17 @@ _DATATYPES = {other: datatype for datatype, others in _NAMES.items() for other i
 _HEAD_BYTES = 1 << 16
 
 
-def read(
-    file: Window | Pipe, files: contextlib.ExitStack, datatype: Any = None, channels: int = 1
-) -> Recording:
+def read(file: Window | Pipe, files: contextlib.ExitStack, options: Options) -> Recording:
     name = file.name
-    stated = datatype or _DATATYPES.get(os.path.splitext(name)[1].lower())
+    stated = options.datatype or _DATATYPES.get(os.path.splitext(name)[1].lower())
     datatype, encoding = parse_option(stated or "cf32_le")
-    samples = (Interleaved if stated or isinstance(file, Window) else _Guessed)(file, encoding, channels)
-    if isinstance(file, Window):
+    channels = options.channels or 1
+    samples: Interleaved
+    if isinstance(file, Pipe):
+        samples = _Piped(file, encoding, channels)
+        samples.guessed = not stated
+    else:
+        samples = Interleaved(file, encoding, channels)
         if not stated:
             _check_floats(name, file.bytes(0, _HEAD_BYTES) + file.bytes(file.size // 16 * 8, _HEAD_BYTES))
         if file.size % samples.stride:
@@ -69,10 +74,18 @@ def _check_floats(name: str, head: bytes) -> None:
         )
 
 
-class _Guessed(Interleaved):
-    """A pipe is checked when it is first read, since it may be slow."""
+class _Piped(Interleaved):
+    """A pipe may be slow, so it is checked as it is read. An HDF5 user block ends at a power of two."""
+
+    guessed = False
 
     def read(self, start: int, out: Complex) -> int:
-        if not start:
-            _check_floats(self.file.name, self.file.bytes(0, min(out.nbytes, _HEAD_BYTES)))
+        first, size = start * self.stride, len(out) * self.stride
+        if (first + size).bit_length() > max(first - 1, 0).bit_length():
+            if HDF5 in (data := self.file.bytes(first, size)):
+                raise FormatError(
+                    f"{self.file.name} is HDF5 with a user block: save it as a file, and open that"
+                )
+            if self.guessed and not start:
+                _check_floats(self.file.name, data[:_HEAD_BYTES])
         return super().read(start, out)

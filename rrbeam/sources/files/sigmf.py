@@ -8,24 +8,23 @@ import os
 import posixpath
 import re
 from pathlib import Path
-from typing import Any
 
 from ..._checks import MAX_ELEMENTS
 from ...errors import FormatError, UsageError, warn
 from ...textfiles.text import quote
 from .archives import check_member, members
-from .detect import described_by
 from .encoding import parse_datatype
 from .joining import join_channels
+from .options import Options
 from .raw import parse_option
 from .recording import Recording
-from .sigmf_metadata import MAX_BYTES, Fields
-from .sigmf_recording import COLLECTION, DATA, GEOMETRY, META, Folder, beside, read_recording
+from .sigmf_metadata import COLLECTION, DATA, MAX_BYTES, META, Fields, described_by
+from .sigmf_recording import GEOMETRY, Folder, beside, read_recording
 from .window import Window
 
 
-def read(file: Window, files: contextlib.ExitStack, datatype: Any = None) -> Recording:
-    """`file` is metadata or samples. A `datatype` may only repeat what a recording's metadata says."""
+def read(file: Window, files: contextlib.ExitStack, options: Options) -> Recording:
+    """`file` is metadata or samples. A datatype may only repeat what a recording's metadata says."""
     file.file.close()
     paths: list[Path] = []
 
@@ -46,14 +45,15 @@ def read(file: Window, files: contextlib.ExitStack, datatype: Any = None) -> Rec
         meta = name[: -len(DATA)] + META if name.lower().endswith(DATA) else str(described_by(name))
     recording = _read_metadata(on_disk, meta)
     stated = recording.form.removeprefix("SigMF ").replace("collection", "a collection")
-    if datatype and parse_option(datatype)[1:] != (parse_datatype(stated) or ())[1:]:
+    if options.datatype and parse_option(options.datatype)[1:] != (parse_datatype(stated) or ())[1:]:
         raise UsageError(f"{meta} says that the samples are {stated}: leave --datatype (datatype=) out")
     return dataclasses.replace(recording, name=name, paths=paths)
 
 
-def read_archive(file: Window, files: contextlib.ExitStack, variable: Any = None) -> Recording:
-    """`variable` names one recording, where there are several that do not make up one array."""
-    name, inside = file.name, members(file, files, zipped=file.bytes(0, 4) == b"PK\3\4")
+def read_archive(file: Window, files: contextlib.ExitStack, options: Options) -> Recording:
+    """The variable names one recording, where there are several that do not make up one array."""
+    name, variable = file.name, options.variable
+    inside = members(file, files, zipped=file.bytes(0, 4) == b"PK\3\4")
 
     def in_archive(path: str) -> Window:
         # A collection lies at the top, and each of its recordings may have a folder.
@@ -75,8 +75,8 @@ def read_archive(file: Window, files: contextlib.ExitStack, variable: Any = None
             f"{name} holds several recordings, {quote([*choices], 300)}: "
             "choose with --variable NAME (variable=)"
         )
-    recording = join_channels(name, parts, "one recording a channel") if parts[1:] else parts[0]
-    return dataclasses.replace(recording, name=name, form=f"{recording.form}, in an archive")
+    recording = join_channels(name, parts, "one recording a channel")
+    return dataclasses.replace(recording, form=f"{recording.form}, in an archive")
 
 
 def _named(inside: dict[str, Window], suffix: str) -> dict[str, str]:

@@ -5,21 +5,40 @@ import than most recordings take to process.
 """
 
 import contextlib
+import glob
 import json
+import os
 from typing import Any
 
 import numpy as np
 
 from ... import _checks as check
 from ..._checks import Real
-from ...errors import FormatError, UsageError
+from ...errors import FormatError, UsageError, warn
 from ...textfiles.text import decode, quote
 from .window import Window
 
+META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 MAX_BYTES = 64 << 20
+#: How many SigMF files in a folder are asked whether they describe a file. Those named like it go first.
+MAX_NEIGHBOURS = 64
 
 
-def dataset_of(meta: str) -> object:
+def described_by(name: str) -> str | None:
+    """The SigMF file in the same folder whose core:dataset is `name`."""
+    folder, base = os.path.split(name)
+    metas = glob.glob(f"*{META}", root_dir=folder or ".")
+    metas.sort(key=lambda meta: (not base.startswith(meta.removesuffix(META)), meta))
+    for meta in (os.path.join(folder, each) for each in metas[:MAX_NEIGHBOURS]):
+        if _dataset_of(meta) == base:
+            return meta
+    own = os.path.splitext(name)[0]
+    if os.path.exists(own + META) and not os.path.exists(own + DATA) and not _dataset_of(own + META):
+        warn(f'{own}{META} is left aside. If it describes {base}, add "core:dataset": "{base}" to it')
+    return None
+
+
+def _dataset_of(meta: str) -> object:
     """What the file `meta` has as its core:dataset. None if it cannot be read."""
     with contextlib.suppress(FormatError, OSError), contextlib.ExitStack() as files:
         window = Window.open(meta, files)

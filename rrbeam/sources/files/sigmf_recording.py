@@ -14,10 +14,9 @@ from ..events import LOSSES, SPANS, Event
 from .encoding import REAL_VALUED, Encoding, parse_datatype
 from .recording import MAX_EVENTS, Recording, losses
 from .samples import Interleaved, Samples, Scratch, Spliced, warn_cut_off
-from .sigmf_metadata import Fields
+from .sigmf_metadata import DATA, META, Fields
 from .window import Window
 
-META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 GEOMETRY = "spatial:element_geometry"
 #: The major version of the rrbeam extension that is read here.
 EXTENSION_MAJOR = "1"

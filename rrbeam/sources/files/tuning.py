@@ -13,29 +13,38 @@ _NAMES = {
     "sample-rate": r"fs|(?:rx)?samp(?:le|ling)?(?:rate|freq(?:uency)?)|rxrate|samplespersecond",
     "frequency": r"fc|(?:cent(?:er|re)|carrier|rf|lo|rx)+freq(?:uency)?|frequency|carrier|rxlo",
 }
+#: These may mean something else, so they are pointed out and not used.
+_VAGUE = {"sample-rate": "rate|sr", "frequency": "freq|f0|lo"}
+_SETTING = re.compile(r"\W*([^,;:=\t|]+?)[\s\"]*(?:[,;:=\t|]| (?=\d))[\s\"]*(.*?)[\s\",;|]*")
+_BETWEEN_SETTINGS = re.compile(r"\n|(?:[,;]|(?<=\d|z) ) *(?=[A-Za-z_ ]+[=:])(?!\w*[Hh]z )")
+
+
+def tuning_in_titles(name: str, titles: list[str]) -> tuple[float | None, float | None]:
+    parts = _BETWEEN_SETTINGS.split("\n".join(title[:200] for title in titles))
+    settings = (_SETTING.fullmatch(part) for part in parts if re.search(r"\d", part))
+    return stated_tuning(name, {match[1]: match[2] for match in settings if match})
 
 
 def is_tuning(key: str) -> bool:
-    return any(re.fullmatch(f"(?:{pattern}){_UNIT}", _plain(key)) for pattern in _NAMES.values())
+    return any(_match(names, key) for names in [*_NAMES.values(), *_VAGUE.values()])
 
 
 def stated_tuning(name: str, settings: Mapping[str, str]) -> tuple[float | None, float | None]:
     """The rate and the carrier in Hz. A unit may end the key, as in fs_mhz, or the value."""
     found: list[float | None] = []
-    for flag, pattern in _NAMES.items():
-        stated = {}
-        for key, text in settings.items():
-            if match := re.fullmatch(f"(?:{pattern}){_UNIT}", _plain(key)):
-                stated[f"{key} = {text}"] = _hertz(text, match[1])
+    for flag, names in _NAMES.items():
+        stated = {key: _hertz(settings[key], match[1]) for key in settings if (match := _match(names, key))}
+        stated = stated or {key: None for key in settings if _match(_VAGUE[flag], key)}
         values = set(stated.values()) - {0.0}
         if len(values) > 1 or None in values:
-            warn(f"{name}: cannot tell one value in Hz from {quote([*stated], 200)}; give --{flag}")
+            lines = quote([f"{key} = {settings[key]}" for key in stated], 200)
+            warn(f"{name}: cannot tell the {flag.replace('-', ' ')} in Hz from {lines}; give --{flag}")
         found.append(values.pop() if len(values) == 1 else None)
     return found[0], found[1]
 
 
-def _plain(key: str) -> str:
-    return re.sub(r"[^a-z\d/]", "", re.split(r"[.:]", key)[-1].lower())
+def _match(names: str, key: str) -> re.Match[str] | None:
+    return re.fullmatch(f"(?:{names}){_UNIT}", re.sub(r"[^a-z\d/]", "", re.split(r"[.:]", key)[-1].lower()))
 
 
 def _hertz(text: str, prefix: str | None) -> float | None:

@@ -1,9 +1,9 @@
 """Finds the samples, the rate and the carrier among a file's named arrays."""
 
 import math
-import operator
 import re
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 from ...errors import FormatError, UsageError, warn
 from ...textfiles.text import quote
 from .arrays import CLEAR_RATIO, read_array
+from .doubt import in_doubt
 from .encoding import REAL_VALUED
 from .iq import by_number, family, named_pairs
 from .joining import join_channels
+from .options import Options
 from .recording import Recording
-from .rows import Key, by_channel, side_by_side
-from .stored import Derived, Stored, apart
+from .stored import Derived, Rows, Stored, apart, as_complex
 from .tuning import is_tuning, stated_tuning
+from .turns import Key, by_channel, side_by_side
 
 #: One variable of complex samples, or the two that hold their I and Q.
 Names = tuple[str, ...]
@@ -29,33 +31,24 @@ _APART = (
     "For I and Q in separate arrays, list them as --variable I,Q or I0,Q0,I1,Q1 (variable=); for one "
     "array with both, name it and add --iq pairs or --iq halves (iq=)"
 )
-_CHANNEL = re.compile(r"(ch(an(nel)?)?|rx|ant(enna)?|el(ement)?|voltage)_?\d+$", re.IGNORECASE)
+_UNREAD = "Cell arrays and arrays of structs are not read: save the samples as one complex matrix"
+_CHANNEL = re.compile(r"(ch(an(nel)?)?|rx|ant(enna)?|el(ement)?|voltage)[ _]?\d+$", re.IGNORECASE)
 
 
 def read_variables(
-    name: str,
-    variables: Variables,
-    form: str,
-    variable: Any = None,
-    settings: Mapping[str, str] = {},
-    **options: Any,
+    name: str, variables: Variables, form: str, options: Options, attributes: Mapping[str, str] = {}
 ) -> Recording:
-    """`variable` is one name or several, in a list or with commas between. `settings` are attributes."""
-    numeric = _numeric(variables)
-    chosen = _choose(name, numeric, "iq" in options) if variable is None else _named(name, numeric, variable)
-    turns = _turns(name, numeric, chosen, options.get("channels"))
-    if turns is not None:
-        options = {}
-    elif options.get("channels") == len(chosen) > 1:
-        del options["channels"]
+    numeric, given = _numeric(variables), options.variable
+    chosen = _choose(name, numeric, bool(options.iq)) if given is None else _named(name, numeric, given)
+    turns = _turns(name, numeric, chosen, options.channels)
+    options = options.for_each(len(chosen)) if turns is None else Options()
     parts = []
     for keys in chosen:
-        where, stored = f"{name}, {quote(','.join(keys))},", [numeric[key] for key in keys]
-        parts.append(read_array(where, apart(where, *stored) if keys[1:] else stored[0], form, **options))
-    recording = parts[0] if len(parts) == 1 else join_channels(name, parts, "one variable a channel")
+        where, stored = f"{name}, {quote(','.join(keys))},", [variables.get(k, numeric[k]) for k in keys]
+        parts.append(read_array(where, apart(where, *stored) if keys[1:] else stored[0], form, options))
+    recording = join_channels(name, parts, "one variable a channel")
     if turns is not None:
         recording.samples = side_by_side(recording.samples, turns)
-    recording.name = name
     recording.settings["variable"] = _flag(chosen)
     recording.form += f", from {quote(_flag(chosen), 200)}"
     scalars = {
@@ -63,16 +56,16 @@ def read_variables(
         for key, stored in numeric.items()
         if is_tuning(key) and not stored.axes and stored.is_real
     }
-    recording.sample_rate, recording.frequency = stated_tuning(name, {**settings, **scalars})
+    recording.sample_rate, recording.frequency = stated_tuning(name, {**attributes, **scalars})
     return recording
 
 
 def _numeric(variables: Variables) -> dict[str, Stored]:
     """The arrays of numbers, with each field of a table of records as one."""
-    found = {key: stored for key, stored in variables.items() if stored.encoding}
-    for key, stored in variables.items():
-        for field in () if key in found else stored.dtype.names or ():
-            found[f"{key}.{field}"] = Derived(stored.dtype[field], operator.itemgetter(field), stored)
+    found = {key: as_complex(stored) for key, stored in variables.items()}
+    for key, stored in list(found.items()):
+        for field in stored.dtype.names or ():
+            found[f"{key}.{field}"] = Derived(stored.shape, stored.dtype[field], itemgetter(field), stored)
     return {key: stored for key, stored in found.items() if stored.encoding}
 
 
@@ -82,7 +75,7 @@ def _turns(name: str, variables: Variables, chosen: list[Names], channels: int |
     if len(chosen) > 1 or len(sides) != 1 or not sides[0] or channels == 1:
         return None
     keys = [
-        Key(key.rpartition(".")[2], stored, stored.axes[0], 0)
+        Key(key.rpartition(".")[2], Rows(stored, stored.axes[0]), 0)
         for key, stored in variables.items()
         if stored.sides == sides and stored.is_real and key not in chosen[0]
     ]
@@ -90,51 +83,12 @@ def _turns(name: str, variables: Variables, chosen: list[Names], channels: int |
     return by_channel(name, keys, len(chosen[0]) == 2 or bool(channels), channels)
 
 
-def _paired(keys: list[str]) -> list[Names]:
+def _paired(variables: Variables) -> list[Names]:
+    keys = [key for key, stored in variables.items() if stored.is_real]
     return [(keys[real], keys[imag]) for real, imag in named_pairs(keys)]
 
 
-def _choose(name: str, variables: Variables, iq: bool) -> list[Names]:
-    """The largest set of complex samples, when nothing else could be samples: steering vectors could not."""
-    arrays = {key: stored for key, stored in variables.items() if stored.axes}
-    if not arrays:
-        raise FormatError(f"{name} holds no array of numbers: save the samples as one complex matrix")
-    pairs = _paired([key for key in arrays if arrays[key].is_real])
-    taken = {key for pair in pairs for key in pair}
-    real = {key: stored for key, stored in arrays.items() if stored.is_real and key not in taken}
-    found = _grouped([(key,) for key in arrays if not arrays[key].is_real], arrays)
-    # I and Q beside a complex array of their size are its parts.
-    found += [each for each in _grouped(pairs, arrays) if each.size not in {other.size for other in found}]
-    most = max(math.prod(stored.shape) for stored in arrays.values())
-    big = [key for key, stored in real.items() if 8 * math.prod(stored.shape) > most and stored.sides[1:]]
-    if len(big) == 1 and (iq or not found):
-        return [(big[0],)]
-    if not found:
-        raise FormatError(f"{name} holds only real-valued arrays ({_listing(real)}): {REAL_VALUED}. {_APART}")
-    largest = max(found, key=lambda each: each.size)
-    found = [each for each in found if max(each.sides) > _FEW or 8 * each.size > largest.size]
-    matrices = [each for each in found if len(each.sides) > 1]
-    long = [each for each in matrices if max(each.sides[:2]) >= CLEAR_RATIO * min(each.sides[:2])]
-    if (long or matrices or found) != [largest]:
-        flags = " or ".join(
-            quote(_flag(each.names), 200) for each in sorted(found, key=lambda each: -each.size)[:6]
-        )
-        raise FormatError(
-            f"{name} holds several arrays that could be the samples ({_listing(arrays)}): choose with "
-            f"--variable {flags} (variable=), or list those of all channels, with commas between"
-        )
-    families = {family(key) for keys in largest.names for key in keys}
-    if stray := [key for key in real if family(key) in families and len(largest.names[0]) == 2]:
-        raise FormatError(f"{name} lacks the other half of {quote(stray[0])}. {_APART}")
-    if larger := {key: each for key, each in real.items() if math.prod(each.shape) > 2 * largest.size}:
-        doubt = f"{name} has real-valued arrays ({_listing(larger)}) that are larger than any complex one"
-        if max(largest.sides) < 8 * _FEW:
-            raise FormatError(f"{doubt}: name the samples with --variable. {_APART}")
-        warn(f"{doubt}. {quote(_flag(largest.names))} is read, unless --variable names others. {_APART}")
-    return largest.names
-
-
-class _Candidate(NamedTuple):
+class _Choice(NamedTuple):
     names: list[Names]
     #: The lengths of its axes, of which the list of `names` may be one.
     sides: list[int]
@@ -143,8 +97,57 @@ class _Candidate(NamedTuple):
     def size(self) -> int:
         return math.prod(self.sides)
 
+    @property
+    def is_one_array(self) -> bool:
+        return sum(map(len, self.names)) == 1
 
-def _grouped(found: list[Names], arrays: Variables) -> list[_Candidate]:
+    @property
+    def rank(self) -> int:
+        """A long matrix is more like samples than any other matrix, and that more than a vector."""
+        return (len(self.sides) > 1) + (max(self.sides[:2]) >= CLEAR_RATIO * min(self.sides[:2]))
+
+
+def _choose(name: str, variables: Variables, iq: bool) -> list[Names]:
+    """The largest set of samples, if it has no rival. A real matrix counts only when the user says so."""
+    arrays = {key: stored for key, stored in variables.items() if stored.axes}
+    if not arrays:
+        raise FormatError(f"{name} holds no array of numbers. {_UNREAD}")
+    pairs = _paired(arrays)
+    real = {key: arrays[key] for key in sorted({*arrays}.difference(*pairs)) if arrays[key].is_real}
+    found = _grouped([(key,) for key in arrays if not arrays[key].is_real], arrays) + _grouped(pairs, arrays)
+    matrices = [_Choice([(key,)], stored.sides) for key, stored in real.items() if stored.sides[1:]]
+    found += matrices if iq or (len(matrices) == 1 and not found) else []
+    if not found:
+        raise FormatError(f"{name} holds only real-valued arrays ({_listing(real)}): {REAL_VALUED}. {_APART}")
+    best, *others = sorted(found, key=lambda each: (-each.size, not each.is_one_array))
+    families = {family(key) for keys in best.names for key in keys if keys[1:]}
+    if stray := [key for key in real if family(key) in families]:
+        raise FormatError(f"{name} lacks the other half of {quote(stray[0])}. {_APART}")
+    rivals = [
+        each
+        for each in others
+        if each.rank >= best.rank and (max(each.sides) > _FEW or 8 * each.size > best.size)
+    ]
+    readings = {
+        f"--variable {quote(_flag(each.names), 200)}": f"samples in {_shown(_flag(each.names), each.sides)}"
+        for each in [best, *rivals[:5]]
+    }
+    if rivals and all(each.sides == best.sides[:1] for each in [best, *rivals]):
+        readings["all of their names, with commas between"] = "a channel in each"
+    # One complex array goes before what may be its parts, and before real ones unless it could be weights.
+    usual = all(best.is_one_array and not each.is_one_array and each.size == best.size for each in rivals)
+    if larger := {key: each for key, each in real.items() if math.prod(each.shape) >= 2 * best.size}:
+        flags = "--variable I,Q with their names, or one name with --iq pairs or --iq halves"
+        readings[flags] = f"I and Q among {_listing(larger)}"
+        usual &= len(set(best.sides)) > 1 or max(best.sides) > 2 * _FEW
+    if rivals or larger:
+        in_doubt(name, readings, usual=usual)
+    elif best.size <= _FEW and not best.sides[1:]:
+        warn(f"{name}: {quote(_flag(best.names))} is read, though it is as short as weights. {_UNREAD}")
+    return best.names
+
+
+def _grouped(found: Sequence[Names], arrays: Variables) -> list[_Choice]:
     """Vectors that are numbered as channels go together, in the order of their numbers."""
     groups: dict[object, list[Names]] = {}
     for keys in sorted(found, key=lambda keys: by_number(keys[0])):
@@ -152,10 +155,11 @@ def _grouped(found: list[Names], arrays: Variables) -> list[_Candidate]:
         # An FMCOMMS5's two chips are A and B.
         group = re.sub(r"_[ab]_(?=voltage)", "", family(keys[0])) if numbered else keys
         groups.setdefault(group, []).append(keys)
-    return [_Candidate(own, arrays[own[0][0]].sides + [len(own)] * (len(own) > 1)) for own in groups.values()]
+    return [_Choice(own, arrays[own[0][0]].sides + [len(own)] * (len(own) > 1)) for own in groups.values()]
 
 
 def _named(name: str, variables: Variables, variable: Any) -> list[Names]:
+    """`variable` is one name or several, in a list or with commas between."""
     if isinstance(variable, str):
         variable = [variable] if variable in variables else [key.strip() for key in variable.split(",")]
     if not isinstance(variable, Sequence) or not variable:
@@ -163,13 +167,9 @@ def _named(name: str, variables: Variables, variable: Any) -> list[Names]:
     for key in variable:
         if not isinstance(key, str) or key not in variables:
             raise UsageError(f"{name} has no numeric variable {quote(key)}: it has {_listing(variables)}")
-    keys = list(variable)
-    pairs = _paired([key for key in variables if variables[key].is_real])
-    whole = sorted((pair for pair in pairs if set(pair) <= set(keys)), key=lambda pair: keys.index(pair[0]))
-    if 2 * len(whole) == len(keys):
-        return whole
-    if half := next((pair for pair in pairs if len(set(pair) & set(keys)) == 1), None):
-        raise UsageError(f"{name} has I and Q apart, so give both, as in --variable {quote(_flag([half]))}")
+    keys, pair_of = list(variable), {key: pair for pair in _paired(variables) for key in pair}
+    if all(key in pair_of for key in keys):  # Neither half is ever read alone.
+        return list(dict.fromkeys(pair_of[key] for key in keys))
     if len(keys) % 2 == 0 and all(variables[key].is_real for key in keys):
         return list(zip(keys[::2], keys[1::2], strict=True))
     return [(key,) for key in keys]
@@ -179,6 +179,10 @@ def _flag(group: list[Names]) -> str:
     return ",".join(key for keys in group for key in keys)
 
 
+def _shown(key: str, shape: Sequence[int]) -> str:
+    return f"{quote(key)} {'×'.join(map(str, shape or [1]))}"
+
+
 def _listing(variables: Variables) -> str:
-    shown = [f"{quote(key)} {'×'.join(map(str, stored.shape or (1,)))}" for key, stored in variables.items()]
+    shown = [_shown(key, stored.sides) for key, stored in variables.items()]
     return ", ".join(shown[:12] + ["..."] * (len(shown) > 12)) or "none"

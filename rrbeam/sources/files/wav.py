@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ..._checks import Complex
 from ...errors import FormatError, import_extra, warn
 from .encoding import REAL_VALUED, Encoding
+from .options import Options
 from .recording import Recording
 from .samples import Interleaved, Samples, warn_cut_off
 from .window import Pipe, Window
@@ -24,7 +25,7 @@ _UNKNOWN_SIZES = (range(0x7FFF0000, 1 << 31), range(0xFFFF0000, 1 << 32))
 _CHUNK = re.compile(rb"[A-Za-z_][\w ]{3}(...\0|\0...)", re.DOTALL)
 
 
-def read(file: Window | Pipe, files: contextlib.ExitStack) -> Recording:
+def read(file: Window | Pipe, files: contextlib.ExitStack, options: Options) -> Recording:
     sound, head = _read_header(file)
     name, start = file.name, len(head)
     if sound.subtype not in _WIDTHS:

@@ -67,7 +67,7 @@ def test_a_vector_for_each_goes_by_number(names, stored):
 
 def test_complex_vectors_that_are_named_as_channels(stored):
     np.testing.assert_array_equal(read(stored(**{f"rx{k}": X[:, k] for k in range(4)})), X)
-    with pytest.raises(rb.FormatError, match="several arrays"):
+    with pytest.raises(rb.FormatError, match=r"take1' or --variable '.*take2' or all of their"):
         rb.open(stored(take1=X[:, 0], take2=X[:, 1]))
 
 
@@ -83,11 +83,12 @@ def test_names_that_do_not_say_get_a_question_whose_answer_is_right(stored):
 
 
 def test_half_of_a_pair_is_never_read_alone(stored):
-    with pytest.raises(rb.UsageError, match="give both"):
+    np.testing.assert_array_equal(read(stored(I=X.real, Q=X.imag), variable=f"{stored.prefix}I"), X)
+    with pytest.raises(rb.UsageError, match="does not fit --channels"):
         rb.open(stored(I=X.real, Q=X.imag), variable=f"{stored.prefix}I", channels=2)
     with pytest.raises(rb.FormatError, match="other half of"):
         rb.open(stored(I0=X[:, 0].real, Q0=X[:, 0].imag, I1=X[:, 1].real))
-    with pytest.raises(rb.FormatError, match="several arrays"):
+    with pytest.raises(rb.FormatError, match=r"table' 4×361, or samples in .*Q' 120×4"):
         rb.open(stored(I=X.real, Q=X.imag, table=np.ones((4, 361), complex)))
     with pytest.raises(rb.FormatError, match="differ in shape"):
         rb.open(stored(I=X.real, Q=X.imag[1:]))
@@ -124,7 +125,7 @@ def test_vectors_with_a_row_for_each_sample_and_channel(order, stored):
     n, k, i, q = np.transpose(long_rows(order))
     np.testing.assert_array_equal(read(stored(sample=n, channel=k, I=i, Q=q)), X)
     np.testing.assert_array_equal(read(stored(t=n, antenna=k, x=i + 1j * q)), X)
-    with pytest.raises(rb.FormatError, match="--channels 4 or --channels 1"):
+    with pytest.raises(rb.FormatError, match="--channels 1 or --channels 4"):
         rb.open(path := stored(n=n, port=k, I=i, Q=q))
     np.testing.assert_array_equal(read(path, channels=4), X)
     assert read(stored(bits=k % 2, x=i + 1j * q)).shape == (X.size, 1)
@@ -197,6 +198,17 @@ def test_counters_at_both_edges(table):
     np.testing.assert_array_equal(read(table(np.column_stack([N, X.view(float), N / 1e6]))), X)
 
 
+def test_a_clock_beside_each_channel(table):
+    rows = np.column_stack([column for x in X.T for column in (N / 1e6, x.real, x.imag)])
+    np.testing.assert_array_equal(read(table(rows)), X)
+
+
+def test_a_steering_vector_beside_samples_that_are_not_read(tmp_path):
+    scipy.io.savemat(tmp_path / "x.mat", {"cells": np.array([*X.T, ""], object), "a": X[0]})
+    with pytest.warns(rb.RrbeamWarning, match="'a' is read.*Cell arrays"):
+        assert read(tmp_path / "x.mat").shape == (4, 1)
+
+
 def test_headings_and_row_names_say_the_order(table):
     names, halves = [f"{side}{k}" for side in "QI" for k in range(4)], np.hstack([X.imag, X.real])
     np.testing.assert_array_equal(read(table(halves, ",".join(names))), X)
@@ -209,9 +221,11 @@ def test_rows_that_are_numbered_or_hold_a_whole_channel(table):
     np.testing.assert_array_equal(read(table(np.column_stack([np.arange(8), X.view(float).T]))), X)
     np.testing.assert_array_equal(read(table(np.column_stack([np.arange(4) + 1, X.T]))), X)
     path = table(X.T.copy().view(float))
-    with pytest.raises(rb.FormatError, match=r"each row is a channel.* --channels 4"):
+    with pytest.raises(rb.FormatError, match=r"a whole channel in each row.* --channels 4"):
         rb.open(path)
-    np.testing.assert_array_equal(read(path, channels=4), X)
+    np.testing.assert_array_equal(read(path, channels=4, iq="pairs"), X)
+    with pytest.raises(rb.FormatError, match="--channels 2"):
+        rb.open(table(X.T[:2].copy().view(float)))
     path = table(np.hstack([X.real.T, X.imag.T])[:3])
     with pytest.raises(rb.FormatError, match="--channels 3 and --iq pairs or --iq halves"):
         rb.open(path)
@@ -220,9 +234,34 @@ def test_rows_that_are_numbered_or_hold_a_whole_channel(table):
 
 @pytest.mark.parametrize("channels", [2, 4, 8])
 @pytest.mark.parametrize("signal", [rb.Emitter(20, 20, waveform="bpsk"), None])
-def test_pairs_of_bpsk_or_of_noise_draw_no_remark(signal, channels, table):
+def test_samples_that_fit_both_orders_are_read_as_pairs_with_a_warning(signal, channels, table):
     samples = rb.open(rb.Scene(rb.Array.ula(channels), signal, snapshots=400)).read().astype(complex)
-    np.testing.assert_array_equal(read(table(samples.view(float))), samples)
+    for rows in (samples.view(float), halves := np.hstack([samples.real, samples.imag])):
+        with pytest.warns(rb.RrbeamWarning, match="--iq pairs or --iq halves"):
+            np.testing.assert_array_equal(read(table(rows)), rows.view(complex))
+    np.testing.assert_array_equal(read(table(halves), iq="halves"), samples)
+
+
+def test_noise_with_two_axes_that_could_be_i_and_q():
+    values = np.random.default_rng(0).normal(size=(2, 100, 2))
+    with pytest.warns(rb.RrbeamWarning, match="--iq pairs or --iq halves"):
+        np.testing.assert_array_equal(read(values), (values[..., 0] + 1j * values[..., 1]).T)
+    np.testing.assert_array_equal(read(values, iq="halves"), values[0] + 1j * values[1])
+
+
+@pytest.mark.parametrize(
+    "others", [{"I": X.imag, "Q": X.real}, {"spectra": np.ones((40, 361))}], ids=["parts", "larger"]
+)
+def test_a_complex_matrix_goes_before_real_ones_with_a_warning(others, stored):
+    with pytest.warns(rb.RrbeamWarning, match=f"--variable '{stored.prefix}x' or --variable"):
+        np.testing.assert_array_equal(read(stored(x=X, **others)), X)
+
+
+def test_a_flag_beside_one_channel_gets_a_warning(table):
+    rows = np.column_stack([X[:, :1].view(float), N % 9 == 0])
+    with pytest.warns(rb.RrbeamWarning) as seen:
+        np.testing.assert_array_equal(read(table(rows, "I,Q,flag")), X[:, :1])
+    assert "--channels 1 or --channels 2" in str(seen[0].message)
 
 
 @pytest.mark.parametrize("place", [0, 8])
@@ -235,6 +274,8 @@ def test_columns_that_never_change(place, table):
 
 
 def test_columns_that_each_hold_every_i_and_then_every_q(table):
+    with pytest.warns(rb.RrbeamWarning, match="channel in each column.*either with --channels 4"):
+        read(table(np.vstack([X.real, X.imag])))
     with pytest.warns(rb.RrbeamWarning, match="If two make one, give --channels 2"):
         np.testing.assert_array_equal(read(table(np.vstack([X.real, X.imag])), channels=4, iq="halves"), X)
 
@@ -272,7 +313,7 @@ def test_a_row_for_each_sample_and_channel(header, order, table):
 @pytest.mark.parametrize("header", [None, "n,port,I,Q"])
 def test_such_rows_with_no_heading_for_the_channel(header, order, table):
     path = table(long_rows(order), header)
-    with pytest.raises(rb.FormatError, match="--channels 4 or --channels 1"):
+    with pytest.raises(rb.FormatError, match="--channels 1 or --channels 4"):
         rb.open(path)
     np.testing.assert_array_equal(read(path, channels=4), X)
     with pytest.warns(rb.RrbeamWarning, match="port") if header else contextlib.nullcontext():

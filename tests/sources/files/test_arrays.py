@@ -109,7 +109,7 @@ WRITERS = {
 def test_choosing_the_variable(name, tmp_path):
     path = tmp_path / name
     WRITERS[name](path, first=CAPTURE, second=CAPTURE[:40].T, center_freq=2.4e9)
-    with pytest.raises(rb.FormatError, match=r"'first' 60×4, 'second' 4×40.*--variable"):
+    with pytest.raises(rb.FormatError, match=r"'first' 60×4, or .*'second' 4×40.*--variable"):
         rb.open(path)
     with pytest.raises(rb.UsageError, match=r"no numeric variable 'third'.*'second'"):
         rb.open(path, variable="third")

@@ -39,12 +39,12 @@ def opened(tmp_path):
     ids=range(13),
 )
 def test_ways_to_write_the_same_samples(text, encoding, opened):
-    with opened(text, encoding) as source:
+    with opened(text, encoding, iq="pairs") as source:
         np.testing.assert_array_equal(source.read(), EXPECTED)
 
 
 def test_text_is_recognised_under_any_name(opened):
-    with opened(ROWS, name="x.dat") as source:
+    with opened(ROWS, name="x.dat", iq="pairs") as source:
         np.testing.assert_array_equal(source.read(), EXPECTED)
 
 
@@ -62,7 +62,9 @@ def test_ways_to_state_the_rate_and_carrier(titles, opened):
         assert (source.sample_rate, source.frequency) == (2.5e6, 2.4e9)
 
 
-@pytest.mark.parametrize("titles", ["# fs = 2,500", "# fs = 1e6\n# sample rate = 2e6", "# fs = 2 megs"])
+@pytest.mark.parametrize(
+    "titles", ["# fs = 2,500", "# fs = 1e6\n# sample rate = 2e6", "# fs = 2 megs", "# rate: 2e6"]
+)
 def test_a_rate_that_cannot_be_read_is_not_dropped_in_silence(titles, opened):
     with pytest.warns(rb.RrbeamWarning, match="--sample-rate"), opened(f"{titles}\n{COMPLEX}") as source:
         assert source.sample_rate is None
@@ -77,14 +79,15 @@ def test_rate_and_carrier_from_titles_or_the_time_column(opened):
 
 def test_columns_that_may_be_real_signals_get_a_warning(opened):
     text = "CH1(V),CH2(V),CH3(V),CH4(V)\n" + ROWS
-    with pytest.warns(rb.RrbeamWarning, match="--iq pairs"), opened(text) as source:
+    with pytest.warns(rb.RrbeamWarning, match="--iq pairs") as seen, opened(text) as source:
         np.testing.assert_array_equal(source.read(), EXPECTED)
+    assert "real signals" in str(seen[0].message)
 
 
 def test_a_cut_off_last_line(opened):
     with (
         pytest.warns(rb.RrbeamWarning, match="cut off in line 4"),
-        opened(ROWS + "1,2,") as source,
+        opened(ROWS + "1,2,", iq="pairs") as source,
     ):
         np.testing.assert_array_equal(source.read(), EXPECTED)
 

@@ -1,6 +1,7 @@
 """A known header is never read as samples, and each conversion that an error advises works."""
 
 import json
+import pickle
 import re
 import shutil
 import struct
@@ -15,7 +16,7 @@ import pytest
 import scipy.io
 
 import rrbeam as rb
-from tests.sources.files.forms import CAPTURE, COUNTS, FORMS, read, write_sigmf, write_wav
+from tests.sources.files.forms import CAPTURE, COUNTS, FORMS, kraken_frame, read, write_sigmf, write_wav
 
 pytestmark = pytest.mark.filterwarnings("error::rrbeam.RrbeamWarning")
 
@@ -47,6 +48,32 @@ def test_the_recorders_files_joined_or_piped(tmp_path, piped):
             assert opened.take_events() == []
 
 
+@pytest.mark.parametrize("size", [1024, 1 << 16, 1 << 21])
+@pytest.mark.parametrize(
+    "block", [b"Notes on run 3\n", CAPTURE.astype("c8").tobytes() * 1100], ids=["text", "full"]
+)
+def test_hdf5_after_a_user_block(size, block, tmp_path, piped):
+    with h5py.File(path := tmp_path / "x.bin", "w", userblock_size=size) as file:
+        file["x"] = CAPTURE
+    path.write_bytes(data := block[:size].ljust(size, b"\0") + path.read_bytes()[size:])
+    np.testing.assert_array_equal(read(path), CAPTURE)
+    if len(block) < size < 1 << 20:
+        np.testing.assert_array_equal(read(piped(data)), CAPTURE)
+    with (
+        pytest.raises(rb.RrbeamError, match="HDF5"),
+        rb.open(piped(data), datatype="cf32_le", channels=4) as source,
+    ):
+        list(source.blocks(1000))
+
+
+@pytest.mark.parametrize("size", [8, 512, 1 << 18])
+def test_zeros_before_frames_or_raw_samples(size, tmp_path, piped):
+    (path := tmp_path / "x.bin").write_bytes(data := bytes(size) + kraken_frame(CAPTURE))
+    for source in (path, piped(data)):
+        np.testing.assert_array_equal(read(source), CAPTURE)
+    np.testing.assert_array_equal(read(piped(bytes(16 * size) + COUNTS.tobytes()), **RAW)[size:], CAPTURE)
+
+
 def blue(path):
     header = bytearray(b"BLUEEEEIEEEI".ljust(512, b"\0"))
     struct.pack_into("<ddi2s", header, 32, 512, ONE.nbytes, 1000, b"CF")
@@ -57,6 +84,15 @@ def blue(path):
 def sdrangel(path):
     header = struct.pack("<IQQII", 2_000_000, 433_000_000, 0, 16, 0)
     path.write_bytes(header + struct.pack("<I", zlib.crc32(header)) + COUNTS[:, 0].tobytes())
+
+
+def waveform(path):
+    data = COUNTS[:, 0].tobytes()
+    path.write_bytes(b"{TYPE: SMU-WV,0}{CLOCK: 1000000}{WAVEFORM-%d: #%s}" % (len(data) + 1, data))
+
+
+def matlab4(path):
+    scipy.io.savemat(path, {"x": ONE}, appendmat=False, format="4")
 
 
 def packed(program):
@@ -74,7 +110,7 @@ def sound(form, subtype="PCM_16"):
 
 @pytest.mark.parametrize(
     ("write", "called"),
-    [(blue, "BLUE"), (sdrangel, "SDRangel")]
+    [(blue, "BLUE"), (sdrangel, "SDRangel"), (waveform, "Rohde"), (matlab4, "MATLAB v4")]
     + [(packed(program), program) for program in ("gzip", "xz", "bzip2", "zstd")]
     + [(sound(form), "sound file") for form in ("FLAC", "AIFF", "AU", "CAF", "W64")],
 )
@@ -83,9 +119,8 @@ def test_the_advised_conversion_gives_the_samples(write, called, tmp_path, piped
     for source, options in [(piped((tmp_path / "IN").read_bytes()), RAW), (tmp_path / "IN", {})]:
         with pytest.raises(rb.FormatError, match=called) as refusal:
             rb.open(source, **options)
-    command, output = re.search(
-        r" with ((?:\w+ (?:[-+]?\w+ )*?)IN (?:> )?(OUT[.\w]*))", str(refusal.value)
-    ).groups()
+    command = re.search(r' with (python -c ".*"|\w+ [-+\w ]*IN (> )?OUT[.\w]*)', str(refusal.value))[1]
+    output = re.search(r"OUT[.\w]*", command)[0]
     folder = Path(sys.executable).parent
     if (folder / command.split()[0]).exists():
         command = f"{folder}/{command}"
@@ -94,6 +129,34 @@ def test_the_advised_conversion_gives_the_samples(write, called, tmp_path, piped
     subprocess.run(command, shell=True, check=True, cwd=tmp_path, capture_output=True)
     datatype = re.search(r"--datatype (\w+)", str(refusal.value))
     np.testing.assert_array_equal(read(tmp_path / output, datatype=datatype and datatype[1]), ONE)
+
+
+@pytest.mark.parametrize("protocol", range(6))
+def test_a_pickle_is_refused_and_not_run(protocol, tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "ran",)
+
+    (tmp_path / "x.bin").write_bytes(pickle.dumps({"samples": ONE, "trap": Trap()}, protocol))
+    with pytest.raises(rb.FormatError, match=r"pickle.*numpy\.save"):
+        rb.open(tmp_path / "x.bin", **RAW)
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("start", "message"),
+    [
+        (struct.pack("<IHH", 0xA1B2C3D4, 2, 4), "pcap.*tshark"),
+        (struct.pack(">IHH", 0xA1B23C4D, 2, 4), "pcap.*tshark"),
+        (struct.pack("<III", 0x0A0D0D0A, 28, 0x1A2B3C4D), "pcap.*tshark"),
+        (b"TDSm\x0e\0\0\0", "TDMS.*nptdms"),
+        (b"SIMPLE  =                    T", "FITS.*astropy"),
+        (b"PAR1\x15\x04", "Parquet.*pandas"),
+    ],
+)
+def test_formats_that_other_libraries_convert(start, message, piped):
+    with pytest.raises(rb.FormatError, match=message):
+        rb.open(piped(start + COUNTS.tobytes()), **RAW)
 
 
 GNU_RADIO = """
@@ -146,9 +209,6 @@ def test_headers_under_the_name_of_another_format(tmp_path):
         file["x"] = CAPTURE
     np.testing.assert_array_equal(read(tmp_path / "x.bin"), CAPTURE)
     np.testing.assert_array_equal(read((tmp_path / "x.bin").rename(tmp_path / "x.sigmf")), CAPTURE)
-    scipy.io.savemat(tmp_path / "x.dat", {"x": CAPTURE}, format="4")
-    with pytest.raises(rb.FormatError, match="MATLAB v4"):
-        rb.open(tmp_path / "x.dat", datatype="cf64_le")
 
 
 def test_raw_samples_that_are_named_as_wav(tmp_path):
