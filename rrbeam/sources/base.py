@@ -189,7 +189,7 @@ class Source:
         self._events.clear()
         self._bursts = []
         if self._conditioner:
-            self._conditioner.restart()
+            self._conditioner.restart(0)
 
     def take_events(self) -> list[Event]:
         """An `Event` for each overflow, drop, gap and clipping in what was read since the last call."""
@@ -252,7 +252,7 @@ class Source:
 
     def _conditioning(self) -> Conditioner:
         if self._conditioner is None:
-            self._conditioner = Conditioner(self._fill, self.channels, self.dtype)
+            self._conditioner = Conditioner(self._fill, self._runs, self.channels, self.dtype)
         return self._conditioner
 
     def _use_calibration(self, calibration: "Calibration") -> None:

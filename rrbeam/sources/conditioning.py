@@ -1,5 +1,6 @@
 """What happens to samples between a source and its reader: pick, swap I and Q, remove DC, calibrate."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,22 @@ from .filtering import Fill, Filter, delaying
 #: DC is the mean of each frame of this many samples over all channels, counted from the stream's start.
 DC_FRAME_SAMPLES = 1 << 19
 
+#: Cuts so many snapshots from a first one into (is signal, start, stop).
+Runs = Callable[[int, int], Iterator[tuple[bool, int, int]]]
+
 
 class Conditioner:
     """Wraps a source's `_fill`. Its result does not depend on how the stream is cut."""
 
-    def __init__(self, fill: Fill, channels: int, dtype: np.dtype[Any]) -> None:
+    def __init__(self, fill: Fill, runs: Runs, channels: int, dtype: np.dtype[Any]) -> None:
         self.pick: list[int] | None = None
         self.swap_iq = False
         self.remove_dc = False
         self.gains: Complex | None = None
         self.delays: Real | None = None
         self._filter: Filter | None = None
-        self._fill_raw = fill
+        self._fill_raw, self._runs = fill, runs
+        self._next = 0
         self._raw = np.empty((0, channels), dtype)
         self._frame = self._raw
         self._frame_was_short = False
@@ -38,7 +43,8 @@ class Conditioner:
         self.delays = delays
         self._filter = Filter(self._fill_scaled, len(delays), self._raw.dtype, delaying(delays))
 
-    def restart(self) -> None:
+    def restart(self, position: int) -> None:
+        self._next = position
         if self._filter:
             self._filter.restart()
         self._frame = self._frame[:0]
@@ -87,6 +93,9 @@ class Conditioner:
         self._frame = frame = whole[: self._fill_picked(whole)]
         self._frame_was_short = len(frame) < len(whole)
         finite = np.isfinite(frame)
+        for signal, start, stop in self._runs(self._next, len(frame)):
+            finite[start:stop] &= signal  # The mean of a calibration burst would become an emitter.
+        self._next += len(frame)
         # The mean of a few samples is mostly signal, so a short frame is filled up with the DC before it.
         count = finite.sum(axis=0)
         borrowed = np.minimum(self._dc_count, len(whole) - count)

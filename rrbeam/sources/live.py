@@ -92,7 +92,7 @@ class LiveSource(Source):
         self._filled = self.position
         self._events = [event for event in self._events if event.start < self.position]
         if self._conditioner:
-            self._conditioner.restart()
+            self._conditioner.restart(self.position)
 
     def _backlog(self) -> float:
         return acquisition.fill if (acquisition := self._acquisition) else 0.0

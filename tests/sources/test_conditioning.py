@@ -3,6 +3,7 @@ import pytest
 
 import rrbeam as rb
 from rrbeam.sources.conditioning import DC_FRAME_SAMPLES
+from rrbeam.sources.events import Event
 
 SAMPLES = np.random.default_rng(1).standard_normal((300_000, 6)).view(complex) + np.array([1, 2j, -3])
 
@@ -32,6 +33,17 @@ def test_dc_of_a_short_capture_is_its_mean_without_the_nans():
     np.testing.assert_allclose(
         rb.open(given, remove_dc=True).read(), given - np.nanmean(given, 0), atol=1e-12
     )
+
+
+@pytest.mark.parametrize("start", [1000, DC_FRAME_SAMPLES // 3 - 500, 250_000])
+def test_a_calibration_burst_is_no_part_of_the_dc(start):
+    given = SAMPLES.copy()
+    given[start : start + 1000] += 1000
+    source = rb.open(given, remove_dc=True)
+    source._stored_events.append(Event("calibration", start, 1000))
+    for _ in range(2):
+        np.testing.assert_allclose(np.vstack([*source.blocks(9999)]), given - [1, 2j, -3], atol=0.02)
+        source.rewind()
 
 
 def test_all_together_however_the_stream_is_cut():
