@@ -51,6 +51,18 @@ def paths(scene: Any, index: int, at: int, f: Real) -> list[Complex]:
     ]
 
 
+def _undelayed(gain: Complex, power: Real, f: Real) -> Complex:
+    """`gain` less the delay that fits it best: the peak of its impulse response, then Newton's steps."""
+    f = f - power @ f / power.sum()
+    delay = np.fft.fftfreq(8 * POINTS, 1 / POINTS)[abs(np.fft.ifft(power * gain, 8 * POINTS)).argmax()]
+    gain = gain * np.exp(2j * np.pi * f * delay)
+    for _ in range(3):
+        along = power * gain * np.conj(power @ gain)
+        if (curvature := along.real @ f**2) > 0:
+            gain = gain * np.exp(-1j * f * (along.imag @ f) / curvature)
+    return gain
+
+
 class Spectrum:
     """A scene at snapshot `at`, or one `channel` of it. Weights are (M,), or (F, M) at `frequencies`."""
 
@@ -105,8 +117,7 @@ class Spectrum:
         power, gain = density * self._shares, (weights.conj() * vectors).sum(axis=1)
         if not power.any():
             return float(decibels(0))
-        turn = np.angle(np.sum(np.sqrt(power[1:] * power[:-1]) * gain[1:] * gain[:-1].conj()))  # its delay
-        gain = gain * np.exp(-1j * turn * np.arange(POINTS))
+        gain = _undelayed(gain, power, self.frequencies)
         copy = power @ gain / power.sum()
         noise = np.sum(self._shares * (abs(weights) ** 2 @ self._scene._noise_powers))
         rest = power @ abs(gain - copy) ** 2 + self._powers(weights)[1:].sum() + noise
