@@ -121,6 +121,7 @@ cdef class Block(Adaptive):
     """
 
     cdef public long long every
+    cdef public long long lead  # snapshots that count toward `every` but came before the first one learnt
     cdef Py_ssize_t depth  # vectors of time in a chunk
     cdef cplx *w           # `beams` rows of M
     cdef double *R         # the lower triangle, as (real, imaginary) pairs
@@ -147,10 +148,9 @@ cdef class Block(Adaptive):
 
     cdef bint refresh(self) noexcept nogil:
         cdef long long every = max(self.every, 1)
-        if self.seen < every:
-            self.due = min(max(2 * self.seen, 1), every)
-        else:
-            self.due = (self.seen // every + 1) * every
+        self.due = ((self.seen + self.lead) // every + 1) * every - self.lead
+        if self.due <= every:
+            self.due = min(max(2 * self.seen, 1), self.due)
         return False
 
     cdef void stage(self, const cplx *x, Py_ssize_t count, Py_ssize_t available) noexcept nogil:

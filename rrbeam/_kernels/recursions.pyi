@@ -74,6 +74,7 @@ class MswfSg(Ranked): ...
 
 class Block(Adaptive):
     every: int
+    lead: int
     def __init__(self, m: int, forgetting: float, beams: int = 1) -> None: ...
 
 class Designed(Block):

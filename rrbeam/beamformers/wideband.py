@@ -17,6 +17,7 @@ from ..errors import UsageError
 from ..estimation.report import Report
 from . import bank
 from .base import Beamformer
+from .block import BlockBeamformer
 from .merging import merged
 from .robust import Robust
 from .squint import Measured, in_subbands, wide_beams
@@ -215,6 +216,8 @@ class Wideband(Beamformer):
     def _connect(self) -> None:
         """Run the subbands' present kernels. Robust's learn together, through a pool."""
         self._kernel = self._over([band._kernel for band in self._bands])
+        for band in self._bands if issubclass(self._kind, BlockBeamformer) else ():
+            band._kernel.lead = 2 * bank.TAPS - 1  # The frames that reach back before the stream.
         if self._kind is Robust:
             for band in self._bands:
                 band._kernel.overlap = bank.OVERLAP
