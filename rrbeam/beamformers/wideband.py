@@ -14,7 +14,7 @@ from .._checks import Complex, Real
 from ..array import Array
 from ..constraints import Constraints, Steering
 from ..errors import UsageError
-from ..estimation.report import Report
+from ..estimation.report import Report, subband_reports
 from . import bank
 from .base import Beamformer
 from .block import BlockBeamformer
@@ -132,8 +132,10 @@ class Wideband(Beamformer):
     def reports(self) -> list[Report]:
         """As `Robust.reports`, over all subbands. An emitter has `bands` too, in units of `frequencies`."""
         with self._exclusive():
-            each = [band.reports for band in self._robust("reports")]
-        return [merged(one, self.frequencies, self._options["array"]) for one in zip(*each, strict=True)]
+            designs = [band._estimator for band in self._robust("reports")]
+            covariances = [band._kernel.buffers["R"] for band in self._bands]
+            each = subband_reports(designs, covariances, [band._kernel.snapshots for band in self._bands])
+        return [merged(one, self.frequencies, self._options["array"]) for one in each]
 
     @property
     def look(self) -> Any:

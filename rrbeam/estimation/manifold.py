@@ -1,8 +1,10 @@
 """The directions that an array can tell apart, and those that it cannot."""
 
 import itertools
+import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks import Complex, Real
 
@@ -29,6 +31,8 @@ class Manifold:
         self.axes = axes[spread >= 1e-3 * spread[0]]
         self.phases = 2 * np.pi * centred @ self.axes.T
         dimensions = len(self.axes)
+        blind = [row for row in np.eye(3) - self.axes.T @ self.axes if row @ row > 0.01]
+        self._blind = blind[0] / np.linalg.norm(blind[0]) if blind else np.zeros(3)
         #: How many beamwidths there are in a unit of each cosine.
         self.aperture = np.maximum(np.ptp(self.phases, axis=0) / (2 * np.pi), 1)
         sides = np.maximum(self.aperture * DENSITY / min(dimensions, 2), DENSITY * (dimensions < 3))
@@ -50,7 +54,9 @@ class Manifold:
         )
         self.table = self.vectors(self.grid)
         #: How many directions give the same phases as any one does, less what the grid's step loses.
-        self.lobes = len(self._tops(self.table[:, len(self.grid) // 2], 0.9))
+        self.lobes = int(self._topping(self.table[:, len(self.grid) // 2], 0.9).sum())
+        # A grating lobe has at least this share of the best gain, even if it lies between the grid's points.
+        self._rival = max(0.95 * float(np.cos(abs(self.phases) @ steps / 2).mean()), 0.5)
 
     def vectors(self, points: Real) -> Complex:
         """A column for each row of `points`."""
@@ -65,31 +71,40 @@ class Manifold:
 
         `side=-1` gives the mirror direction.
         """
-        toward = point @ self.axes
-        for blind in np.eye(3) - self.axes.T @ self.axes:
-            if (length := np.linalg.norm(blind)) > 0.1:
-                toward = toward + side * blind / length * np.sqrt(max(1 - float(point @ point), 0))
-                break
-        x, y, z = toward
-        return float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
+        toward = point @ self.axes + side * math.sqrt(max(1 - float(point @ point), 0)) * self._blind
+        x, y, z = toward.tolist()
+        return math.degrees(math.atan2(y, x)), math.degrees(math.atan2(z, math.hypot(x, y)))
+
+    def lobes_of(self, points: Real, used: NDArray[np.bool_], near: Real) -> list[Real]:
+        """`matches` for each point's own plane wave on the `used` elements. Most points have no rival."""
+        vectors, real = self.vectors(points).T * used, self._real(points)
+        alone = self._topping(vectors, self._rival).sum(axis=1) + (real != points).any(axis=1) < 2
+        each = zip(real, vectors, alone, strict=True)
+        return [point[None] if only else self.matches(vector, near) for point, vector, only in each]
 
     def matches(self, vector: Complex, near: Real) -> Real:
         """The point whose plane wave is most like `vector`, and its grating lobes; the nearest first."""
-        points = self._tops(vector, 0.5)  # On a coarse grid, the best lobe may be sampled that far down.
+        points = self.grid[self._topping(vector, 0.5)]  # A coarse grid may sample a lobe that far down.
         weights = abs(vector)[:, None] ** 0.5
         inverse = np.linalg.pinv(np.column_stack([self.phases, np.ones(len(vector))]) * weights)[:-1]
         for _ in range(2):  # Gauss-Newton on the phases that are left
             left = vector[:, None] * self.vectors(points).conj()
             points = points + (inverse @ (np.angle(left * left.sum(axis=0).conj()) * weights)).T
-        lengths = np.linalg.norm(points, axis=1, keepdims=True)
-        points /= np.maximum(lengths, 1 if len(self.axes) < 3 else 1e-9)
+        points = self._real(points)
         fits = abs(vector.conj() @ self.vectors(points)) ** 2
         points = points[fits >= ALIAS * fits.max()]
         points = points[np.linalg.norm(points - near, axis=1).argsort()]
         apart = abs((points[:, None] - points) * self.aperture).max(axis=2) > 1 / DENSITY
         return points[~np.tril(~apart, -1).any(axis=1)]
 
-    def _tops(self, vector: Complex, share: float) -> Real:
-        """The grid points at which the beam toward `vector` peaks, with at least `share` of its best gain."""
-        gain = np.append(abs(vector.conj() @ self.table), 0)
-        return self.grid[gain[:-1] >= np.maximum(gain[self.neighbours].max(axis=1), share * gain.max())]
+    def _real(self, points: Real) -> Real:
+        """The nearest directions that exist."""
+        lengths = np.sqrt((points**2).sum(axis=1, keepdims=True))
+        return np.asarray(points / np.maximum(lengths, 1 if len(self.axes) < 3 else 1e-9))
+
+    def _topping(self, vectors: Complex, share: float) -> NDArray[np.bool_]:
+        """Whether the beam toward each row peaks at each grid point, with at least `share` of its best."""
+        gain = np.zeros((*vectors.shape[:-1], len(self.grid) + 1))
+        gain[..., :-1] = abs(vectors.conj() @ self.table)
+        around = gain[..., self.neighbours.T].max(axis=-2)
+        return np.asarray(gain[..., :-1] >= np.maximum(around, share * gain.max(axis=-1, keepdims=True)))
