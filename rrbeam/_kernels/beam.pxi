@@ -37,7 +37,8 @@ from cpython.ref cimport PyObject
 #    Without this, the signal's chance likeness to each interferer holds the SINR near N.
 #
 # 4. Subbands. They agree on the signal's direction, and on the σ² there (pool.pxi). A rank that fits that
-#    look far worse than is usual loses its odds.
+#    look far worse than is usual loses its odds. And if weaker eigenvectors bring the chosen one's σ² down
+#    to the usual, they hold a part of the signal, so j moves on to them.
 
 # Errors, as a variance at each element. A calibrated array has ERROR, which is 14% rms, so smaller ones prove
 # nothing more. A measured vector has FINE, from the noise and drift of its measurement. A vector within EXACT
@@ -48,6 +49,10 @@ cdef double ERROR = 0.02, FINE = 0.002, EXACT = 5e-5
 cdef double WORST = 1 / 3.0
 # In one subband, as at the edge of a skewed band, σ² may be this many times the geometric mean.
 cdef double UNUSUAL = 16
+# ERROR hides how well the last eigenvector completes a fit, which then has these odds if it is within FINE.
+# They are under those of a stronger rank that fits within ERROR. Only subbands allow this, since a fit
+# that is mere luck seldom holds across the band.
+cdef double COMPLETED = 0.5
 # Votes count as if this share of the subbands had voted for what was given, so that one stray moves little.
 cdef double DOUBTERS = 0.005
 # A look that they find within this share of the tolerance is left as it was given.
@@ -233,6 +238,9 @@ cdef class Beam(Arrays):
             if self.measured and not n:
                 here = share(t, pitch, dof, FINE)
                 odds += MEASURED / (1 + chance * raised(here, dof)) / (1 + raised(error / ERROR, 4))
+            if self.pooled and dof == 1:
+                here = COMPLETED * self.prior[n] / (1 + chance * share(t + n, pitch, dof, FINE))
+                odds = max(odds, here / (1 + raised(max(error / ERROR, unusual), 4)))
             if odds > best:
                 best, point[0] = odds, n
         return best
@@ -258,6 +266,10 @@ cdef class Beam(Arrays):
                 self.rank, self.odds, point[0], held, rival = j, odds, n, error, 0
             else:
                 rival = max(rival, claim)
+        for j in range(self.rank, K if self.pooled and self.rank >= 0 else -1):
+            if self.window.t[(j + 1) * self.window.pitch + point[0]] / (m - 1 - j) < UNUSUAL / 2 * self.usual:
+                self.rank = j
+                break
         self.sure = self.odds > 1
         if self.rank < 0 or not (self.window.dimensions or self.sure):
             return 1
