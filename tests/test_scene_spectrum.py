@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 import rrbeam as rb
+from rrbeam.scene_spectrum import Spectrum
 
 ARRAY = rb.Array.ula(3)
 TUNED = {"sample_rate": 4e8, "frequency": 1e9, "squint": True}
@@ -91,3 +92,14 @@ def test_a_virtual_board_renders_bands(start_board):
 def test_wrong_fields_are_named(make, words):
     with pytest.raises(rb.UsageError, match=words):
         make()
+
+
+def test_a_turn_of_phase_in_one_subband_is_no_delay():
+    """It is a small share of the signal, so the rest is still a good copy."""
+    scene = rb.Scene(rb.Array.ula(2), rb.Emitter(0, 100), skew=1e-9)
+    spectrum = Spectrum(scene, 0)
+    gain = np.exp(-2j * np.pi * 3.3 * spectrum.frequencies)
+    gain[:16] *= 1j
+    copy = abs(1 - (1 - 1j) * 16 / len(gain)) ** 2
+    expected = 10 * np.log10(copy / (1 - copy))
+    assert spectrum.sinr(np.outer(gain.conj(), [1, 1])) == pytest.approx(expected, abs=0.1)

@@ -3,14 +3,19 @@
 import numpy as np
 
 import rrbeam as rb
+from rrbeam.beamformers import bank
+from rrbeam.scene_spectrum import POINTS, Spectrum
 
 SNAPSHOTS = 65536
 #: What an anti-aliasing filter leaves.
 FULL = (0, 0.9)
 
 
-def draw(kind, elements, seed):
-    """A scene with a signal at 10 dB and jammers at 35 to 40 dB, and the azimuth to look at."""
+def draw(kind, elements, seed, fill=FULL):
+    """A scene with a signal at 10 dB and jammers at 35 to 40 dB, and the azimuth to look at.
+
+    `fill` is the band of those with none of their own. None is all of it.
+    """
     rng = np.random.default_rng([seed, elements])
     array, look = rb.Array.ula(elements), rng.uniform(-30, 30)
 
@@ -21,7 +26,7 @@ def draw(kind, elements, seed):
             pass
         return angle
 
-    def jammer(band=FULL, **more):
+    def jammer(band=fill, **more):
         return rb.Emitter(elsewhere(), rng.uniform(35, 40), band=band, **more)
 
     few, errors = range(min(2, elements // 2)), {}
@@ -33,14 +38,14 @@ def draw(kind, elements, seed):
     elif kind == "echo":
         jammers = [jammer(echoes=[rb.Echo(elsewhere(), -15, phase=rng.uniform(0, 360), delay=2)])]
     else:
-        jammers = [jammer(None if kind == "look error" else FULL) for _ in few]
+        jammers = [jammer(None if kind == "look error" else fill) for _ in few]
         errors = {
             "skew": {"skew": 0.1},
             "ripple": {"ripple": 0.03},
             "squint": {"squint": True, "sample_rate": 4e8, "frequency": 1e9},
             "look error": {},
         }[kind]
-    signal = rb.Emitter(look, 10, band=None if kind == "look error" else FULL)
+    signal = rb.Emitter(look, 10, band=None if kind == "look error" else fill)
     scene = rb.Scene(array, signal, jammers, snapshots=SNAPSHOTS, seed=seed, **errors)
     return scene, look + 2 * (kind == "look error")
 
@@ -60,7 +65,8 @@ def measured_sinr(scene, beamformer, snapshots=16384):
     """On later samples, with frozen weights. Only a scaled and delayed copy of what was sent is signal."""
     scene = scene.replace(snapshots=SNAPSHOTS + snapshots)
     clean = scene.replace(array=rb.Array([0]), interferers=[], noise_db=-200, ripple=0, gain_error=0)
-    sent = rb.open(clean).read()[SNAPSHOTS:, 0]
+    # A flat scene is rendered from other random numbers. Skew prevents that, and one element has none.
+    sent = rb.open(clean.replace(skew=float(scene._wideband))).read()[SNAPSHOTS:, 0]
     late = getattr(beamformer, "latency", 0)
     y = beamformer.process(rb.open(scene).read()[SNAPSHOTS:], adapt=False)[late:]
     window = np.hanning(len(y))
@@ -71,3 +77,20 @@ def measured_sinr(scene, beamformer, snapshots=16384):
         fits = abs(np.exp(2j * np.pi * np.outer(delays, f)) @ (Y * S.conj())) ** 2 / np.vdot(S, S).real
         best = delays[fits.argmax()]
     return 10 * np.log10(fits.max() / (np.vdot(Y, Y).real - fits.max()))
+
+
+def best_in_subbands(scene, count=64):
+    """The SINR of weights from the truth: MVDR at each centre, and least squares in the five at the edges."""
+    spectrum = Spectrum(scene, 0)
+    (a, density), size = spectrum._parts[0], len(scene.array)
+    R = np.eye(size) + sum(np.einsum("f,fi,fj->fij", own, v, v.conj()) for v, own in spectrum._parts)
+    centres = (np.arange(count) * POINTS // count + POINTS // 2) % POINTS
+    mvdr = np.linalg.solve(R, a[..., None])[..., 0]
+    mvdr /= np.sum(a.conj() * mvdr, axis=1, keepdims=True)
+    w = (mvdr[centres] + mvdr[centres - 1]) / 2
+    edges = count // 2 + np.arange(-2, 3)
+    w[edges] = 0
+    W, shapes = bank.response(w, POINTS), bank.response(np.eye(count)[:, edges], POINTS).real
+    normal = np.einsum("fk,fl,fij->kilj", shapes, shapes, R, optimize=True).reshape(5 * size, -1)
+    wanted = shapes.T @ (density[:, None] * a - np.einsum("fij,fj->fi", R, W))
+    return spectrum.sinr(W + shapes @ np.linalg.solve(normal, wanted.ravel()).reshape(5, size))

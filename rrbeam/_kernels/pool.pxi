@@ -13,8 +13,8 @@
 #
 #        d = Σ δᴴRδ ≤ Σ P (K - 1) / N        d / (1 - 1/L)² ≤ STEADY times its least so far
 #
-#    The second is generalised cross-validation. A null that moves across the band fails it by L = 4, and
-#    the weights then stay as they are.
+#    The second is generalised cross-validation. A null that moves across the band fails it by L = 8. Each
+#    subband then goes by itself: it takes a doubling as far as its own δᴴRδ rises no more than chance's would.
 #
 # 3. Votes. The signal's σ² and direction are averaged. Alone, some one of many subbands would take a mixture
 #    of interferers for a signal with large errors. And each would have its own gain on a signal that is off
@@ -30,12 +30,25 @@
 #        (H + ridge) τ′ = H τ - Σ g f Im(Q 1)        H = Σ g f² Re(Q)
 #
 #    Here f counts from the signal's own middle, so that an error which is the same at every f is no skew.
+#
+# 5. Edges. The first subband holds both edges of the band. With skew or squint, each emitter there has two
+#    vectors, so there may be no weights that keep the signal and null the rest. To lose the signal in one
+#    subband costs far less than to pass a jammer, and Wiener's weights strike that balance:
+#
+#        w = (R + load)⁻¹ r        r = (P₊a₊ + P₋a₋) / 2        error = wᴴRw - 2 Re wᴴr + (P₊ + P₋) / 2
+#
+#    The signal's vectors a and powers P are those of the two neighbours. These weights are taken only if
+#    each neighbour's fail on the other's R, and if the subband's own have a clearly larger error.
 
 # A measured vector is trusted, so tones that two emitters share, such as pilots, bend its weights this many
 # times as far as noise would. They hold TONES of the power at most. Other vectors get no such allowance.
 cdef double BENT = 6, TONES = 0.1
 # Neighbours overlap, so their chance is partly the same, and its score may rise by this factor.
 cdef double STEADY = 1.4
+# The rise in one subband's δᴴRδ, over its chance cost times 2 / L, at which half of a doubling is taken.
+cdef double RISE = 0.7
+# The neighbours tell the signal at the edges to about this share of its power. It is the load too.
+cdef double EDGE_ERROR = 0.05
 
 
 cdef double output_power(const cplx *lower, const cplx *w, Py_ssize_t size) noexcept nogil:
@@ -54,14 +67,20 @@ cdef inline double eigenvalue(Survey survey, Py_ssize_t i) noexcept nogil:
     return survey.lam[i] * survey.noise / survey.unit
 
 
+cdef double model_power(Survey survey, const cvec *v) noexcept nogil:
+    """vᴴRv for the scaled channels, over their noise. It leaves v's coordinates in the survey's c."""
+    cdef Py_ssize_t i
+    cdef double total = norm2(v, survey.blocks)
+    survey.coordinates(survey.c, v)
+    for i in range(survey.count):
+        total += z_power(survey.c[i]) * (survey.lam[i] - 1)
+    return total
+
+
 cdef double weakest_noise(Beam beam) noexcept nogil:
     """The share of the output that is noise on the weakest emitter's eigenvector."""
-    cdef Py_ssize_t i, K = beam.survey.count
-    cdef double output = norm2(beam.w, beam.blocks)
-    beam.survey.coordinates(beam.c, beam.w)
-    for i in range(K):
-        output += z_power(beam.c[i]) * (beam.survey.lam[i] - 1)
-    return z_power(beam.c[K - 1]) / output
+    cdef double output = model_power(beam.survey, beam.w)
+    return z_power(beam.survey.c[beam.survey.count - 1]) / output
 
 
 cdef inline double chance_cost(Beam beam) noexcept nogil:
@@ -70,23 +89,106 @@ cdef inline double chance_cost(Beam beam) noexcept nogil:
     return max(cost, min(BENT * cost, TONES)) if beam.measured else cost
 
 
-cdef inline cplx phase(Beam beam, Py_ssize_t i) noexcept nogil:
-    """Of the look at one element, or 0 if that is left out."""
-    cdef cplx a = at(beam.look, i)
-    return z_scale(a, 1 / sqrt(z_power(a))) if z_power(a) > 0 else z_make(beam.survey.scale[i] > 0, 0)
-
-
-cdef void difference(Beam beam, cplx *out, const cvec *average, const cplx *w) noexcept nogil:
-    """δ from w to an average, once that has the look's phases again, and w's gain on the look."""
+cdef void scaled(Survey survey, cvec *out, const cplx *w) noexcept nogil:
+    """Weights as they meet the scaled channels."""
     cdef Py_ssize_t i
-    cdef cplx a, gain = z_make(0, 0), wanted = gain
+    for i in range(survey.size):
+        put(out, i, z_scale(w[i], 1 / survey.scale[i] if survey.scale[i] > 0 else 0))
+
+
+cdef void unscaled(Survey survey, cplx *w, const cvec *v) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(survey.size):
+        w[i] = z_scale(at(v, i), survey.scale[i])
+
+
+cdef inline double power_unit(Survey survey, double unit) noexcept nogil:
+    """What `model_power` is in, if the covariance is in `unit`."""
+    return unit * survey.noise / survey.unit
+
+
+cdef struct Average:  # One subband's part in the averaging. Its vectors are for the scaled channels.
+    cvec *own      # the weights as they were designed
+    cvec *back     # what gives an average the look's phases again
+    cvec *change   # -δ, for the latest average
+    cvec *taken    # as much of that as is adopted
+    double unit    # of power
+    double chance  # what that costs
+    double moved   # δᴴRδ
+    double rise    # in that, at the latest doubling
+    double trust   # the share of a doubling to take
+
+
+cdef void begin_average(Average *one, Beam beam, cvec *term, const cplx *w, double unit) noexcept nogil:
+    """`term` receives what the subband adds to an average."""
+    cdef Py_ssize_t i
+    cdef cplx phase
+    cdef double power, size
+    clear(term, beam.blocks)
+    clear(one.taken, beam.blocks)
+    one.trust = one.moved = one.chance = 0
+    if not beam.survey.m:
+        return
+    scaled(beam.survey, one.own, w)
+    one.trust, one.unit = 1, power_unit(beam.survey, unit)
+    power = one.unit * model_power(beam.survey, one.own)
+    one.chance = power * chance_cost(beam)
     for i in range(beam.size):
-        out[i] = z_mul(at(average, i), phase(beam, i))
-        a = z_scale(at(beam.look, i), 1 / max(beam.survey.scale[i], ROUNDING))
-        gain, wanted = z_conj_mul_add(gain, a, out[i]), z_conj_mul_add(wanted, a, w[i])
+        phase, size = at(beam.look, i), beam.survey.scale[i]
+        phase = z_scale(phase, 1 / sqrt(z_power(phase))) if z_power(phase) > 0 else z_make(1, 0)
+        put(term, i, z_scale(z_mul(w[i], z_conj(phase)), power))
+        put(one.back, i, z_scale(phase, 1 / size if size > 0 else 0))
+
+
+cdef double try_average(Average *one, Beam beam, const cvec *total) noexcept nogil:
+    """δᴴRδ from w to an average, once that has the look's phases again, and w's gain on the look."""
+    cdef cplx gain
+    cdef double before = one.moved
+    multiply(one.change, total, one.back, beam.blocks)
+    gain = z_mul(dot(beam.look, one.own, beam.blocks), z_inverse(dot(beam.look, one.change, beam.blocks)))
+    subtract(one.change, one.own, gain, one.change, beam.blocks)
+    one.moved = one.unit * model_power(beam.survey, one.change)
+    one.rise = max(one.moved - before, 0) if one.moved < INFINITY else INFINITY
+    return one.moved
+
+
+cdef bint take_average(Average *one, Py_ssize_t blocks) noexcept nogil:
+    """Returns whether the subband will try another."""
+    if not one.trust > 0.1:
+        one.trust = 0
+        return False
+    scale(one.taken, one.taken, 1 - one.trust, blocks)
+    add(one.taken, z_make(one.trust, 0), one.change, blocks)
+    return True
+
+
+cdef void add_signal(Survey edge, cvec *r, Beam beam, const cplx *w, double power) noexcept nogil:
+    """Add to r the correlation of the edge's channels with the signal in a neighbour's output."""
+    cdef Py_ssize_t i
+    cdef cplx gain
+    scaled(beam.survey, beam.v, w)
+    gain = dot(beam.v, beam.a, beam.blocks)
     for i in range(beam.size):
-        a = z_scale(z_mul_sub(w[i], out[i], z_mul(wanted, z_inverse(gain))), -1)
-        out[i] = a if z_power(gain) > 0 and beam.survey.m else z_make(0, 0)
+        put(beam.v, i, z_scale(at(beam.a, i), edge.scale[i] / max(beam.survey.scale[i], ROUNDING)))
+    add(r, z_scale(z_inverse(gain), power), beam.v, beam.blocks)
+
+
+cdef void take_wiener(Beam beam, cplx *w, const cvec *r, double power, double differ) noexcept nogil:
+    """`differ` bounds the error that the edges can cause. All is in the units of `model_power`."""
+    cdef Py_ssize_t i
+    cdef double gain, output, size, saved, load = EDGE_ERROR * norm2(r, beam.blocks) / power
+    scaled(beam.survey, beam.v, w)
+    saved = model_power(beam.survey, beam.v) - 2 * dot(beam.v, r, beam.blocks).re
+    for i in range(beam.survey.count):
+        beam.gain[i] = 1 / (beam.survey.lam[i] + load)
+    beam.filter(beam.v, r, beam.gain, 1 / (1 + load))
+    gain, output = dot(beam.v, r, beam.blocks).re, model_power(beam.survey, beam.v)
+    size = min(gain / output, power / gain)  # A signal that fades toward the edge gets no more than 1.
+    saved -= size * (size * output - 2 * gain)
+    power *= EDGE_ERROR + 2 * chance_cost(beam)
+    if saved > power and differ > power:
+        scale(beam.v, beam.v, size, beam.blocks)
+        unscaled(beam.survey, w, beam.v)
 
 
 cdef inline bint may_vote(Beam beam) noexcept nogil:
@@ -124,13 +226,16 @@ cdef class Pool(Arrays):
     cdef double *g
     cdef cvec *H     # then the right side, and four vectors to work in
     cdef cvec *sums  # of the weights round each subband, and room for the next pass
-    cdef cplx *own   # the weights as they were designed, and one subband's δ
+    cdef Average *averages
     cdef cplx *S
     cdef bint *sharp  # whether each subband had a shadow, and so has a null that moves
 
     def __cinit__(self, Py_ssize_t size, designers, skew, double width):
         cdef Beam beam
-        self.beams = sum(zip(*[(<Designer?>one).beams for one in designers], strict=True), ())
+        cdef Py_ssize_t k, blocks = self.blocks
+        cdef cvec *rows
+        cdef Average *one
+        self.beams = sum(zip(*[(<Designer?>each).beams for each in designers], strict=True), ())
         self.count, self.looks = len(designers), len(self.beams) // len(designers)
         self.each = <PyObject **>self.scratch(len(self.beams) * sizeof(PyObject *))
         for i, beam in enumerate(self.beams):
@@ -141,7 +246,13 @@ cdef class Pool(Arrays):
         self.skew, self.width = self.reals("skew", numpy.broadcast_to(skew, size)), width
         self.g = <double *>self.scratch(self.count * sizeof(double))
         self.H, self.sums = self.spare(size + 5), self.spare(2 * self.count)
-        self.own = <cplx *>self.scratch((self.count + 1) * size * sizeof(cplx))
+        self.averages = <Average *>self.scratch(self.count * sizeof(Average))
+        rows = self.spare(4 * self.count)
+        for k in range(self.count):
+            one = self.averages + k
+            one.own, one.back = rows, rows + blocks
+            one.change, one.taken = rows + 2 * blocks, rows + 3 * blocks
+            rows += 4 * blocks
         self.S = <cplx *>self.scratch(size * size * sizeof(cplx))
         self.sharp = <bint *>self.scratch(self.count * sizeof(bint))
         self.turn()
@@ -185,41 +296,61 @@ cdef class Pool(Arrays):
             (<Beam>self.each[n]).design(w + n * size, (<Beam>self.each[n]).fresh)
         return True
 
-    cdef void smooth(self, PyObject **beams, const cplx **R, const double *units, cplx *w) noexcept nogil:
+    cdef void smooth(self, PyObject **beams, const double *units, cplx *w) noexcept nogil:
         """Each pass adds the neighbours `step` away, which makes L twice that."""
-        cdef Py_ssize_t i, k, step = 1, size = self.size, blocks = self.blocks, count = self.count
+        cdef Py_ssize_t k, step = 1, blocks = self.blocks, count = self.count
         cdef cvec *sums = self.sums
         cdef cvec *wider = sums + count * blocks
-        cdef cplx *change = self.own + count * size
-        cdef double power, moved, allowed = 0, least = INFINITY
-        memcpy(self.own, w, count * size * sizeof(cplx))
+        cdef Average *each = self.averages
+        cdef double moved, growth, allowed = 0, least = INFINITY
+        cdef bint together = True, going = True
         for k in range(1, count):
-            if (<Beam>beams[k]).null_count:  # An average would not keep them.
-                return
-            power = units[k] * output_power(R[k], w + k * size, size)
-            if not self.sharp[k]:
-                allowed += power * chance_cost(<Beam>beams[k])
-            for i in range(size):
-                change[i] = z_mul(w[k * size + i], z_conj(phase(<Beam>beams[k], i)))
-                put(sums + k * blocks, i, z_scale(change[i], power))
-        while step < count and allowed > 0:
-            moved = 0
+            begin_average(each + k, <Beam>beams[k], sums + k * blocks, w + k * self.size, units[k])
+            each[k].chance *= not self.sharp[k]
+            allowed += each[k].chance
+        while step < count and going and allowed > 0:
+            moved, growth = 0, (1 - 0.5 / step) ** 2
             for k in range(1, count):
                 scale(wider + k * blocks, sums + k * blocks, 2, blocks)
                 if k > step:
                     add(wider + k * blocks, z_make(1, 0), sums + (k - step) * blocks, blocks)
                 if k + step < count:
                     add(wider + k * blocks, z_make(1, 0), sums + (k + step) * blocks, blocks)
-                difference(<Beam>beams[k], change, wider + k * blocks, self.own + k * size)
-                moved += units[k] * output_power(R[k], change, size)
-                if not moved <= min(allowed, STEADY * least * (1 - 0.5 / step) ** 2):
-                    return
-            least = min(least, moved / (1 - 0.5 / step) ** 2)
-            for k in range(1, count if step > 1 else 0):
-                difference(<Beam>beams[k], change, wider + k * blocks, self.own + k * size)
-                for i in range(size):
-                    w[k * size + i] = z_mul_sub(self.own[k * size + i], z_make(-1, 0), change[i])
+                if (<Beam>beams[k]).survey.m and (together or each[k].trust):
+                    moved += try_average(each + k, <Beam>beams[k], wider + k * blocks)
+            if together and not moved <= min(allowed, STEADY * least * growth):
+                if step > 4:
+                    break
+                together = False
+            least, going = min(least, moved / growth), together
+            for k in range(1, count):
+                if together and step >= 4:
+                    each[k].trust = (<Beam>beams[k]).survey.m > 0
+                elif each[k].trust:
+                    each[k].trust /= 1 + raised(each[k].rise * step / (RISE * each[k].chance), 4)
+                going |= take_average(each + k, blocks)
             sums, wider, step = wider, sums, 2 * step
+        for k in range(1, count if allowed > 0 else 0):
+            if (<Beam>beams[k]).survey.m:
+                add(each[k].own, z_make(-1, 0), each[k].taken, blocks)
+                unscaled((<Beam>beams[k]).survey, w + k * self.size, each[k].own)
+
+    cdef void join_edges(self, PyObject **beams, const cplx **R, const double *units, cplx *w) noexcept nogil:
+        cdef Py_ssize_t i, k, size = self.size, last = self.count - 1
+        cdef double unit, half, power = 0, differ = INFINITY
+        if not ((<Beam>beams[0]).survey.m and (<Beam>beams[1]).survey.m and (<Beam>beams[last]).survey.m):
+            return
+        for i in range(size):
+            self.S[i] = z_mul_sub(w[size + i], z_make(1, 0), w[last * size + i])
+        clear(self.sums, self.blocks)
+        for i in range(2):
+            k = last if i else 1
+            unit = units[k] / power_unit((<Beam>beams[0]).survey, units[0])
+            differ = min(unit * output_power(R[k], self.S, size), differ)
+            half = unit * output_power(R[k], w + k * size, size) / 2
+            add_signal((<Beam>beams[0]).survey, self.sums, <Beam>beams[k], w + k * size, half)
+            power += half
+        take_wiener(<Beam>beams[0], w, self.sums, power, differ)
 
     cdef void agree(self, PyObject **beams) noexcept nogil:
         cdef Py_ssize_t i, k, D = (<Beam>beams[0]).window.dimensions
@@ -312,11 +443,15 @@ cdef class Pool(Arrays):
 cdef void pool_all(void *pool, const cplx **R, const double *units, cplx *w, bint follow) noexcept nogil:
     """A subband's covariance is its R times its unit. w is (looks, subbands, M), and is changed in place."""
     cdef Py_ssize_t b, k, count = (<Pool>pool).count
+    cdef PyObject **beams
     for k in range(1, count - 1):
         (<Pool>pool).sharp[k] = (<Pool>pool).sharpen((<Beam>(<Pool>pool).each[k]).survey, k, R, units, w)
     for b in range((<Pool>pool).looks):
-        (<Pool>pool).smooth((<Pool>pool).each + b * count, R, units, w + b * count * (<Pool>pool).size)
+        beams = (<Pool>pool).each + b * count
+        if not (<Beam>beams[count // 2]).null_count:  # These two would not keep a forced null.
+            (<Pool>pool).smooth(beams, units, w + b * count * (<Pool>pool).size)
+            (<Pool>pool).join_edges(beams, R, units, w + b * count * (<Pool>pool).size)
         if follow:
-            (<Pool>pool).agree((<Pool>pool).each + b * count)
+            (<Pool>pool).agree(beams)
     if follow:
         (<Pool>pool).find_skew()

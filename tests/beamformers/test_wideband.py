@@ -8,6 +8,7 @@ import pytest
 
 import rrbeam as rb
 from rrbeam.beamformers import ALGORITHMS, KERNELS, bank
+from rrbeam.beamformers.merging import merged
 from tests.helpers import PRECISIONS, error, in_pieces
 
 ARRAY = rb.Array.ula(3)
@@ -119,6 +120,31 @@ def test_a_nan_spoils_only_the_frames_that_hold_it(bad, adapt):
     changed = np.flatnonzero(abs(y - expected) > 1e-9) - clean.latency
     assert spoilt.skipped == 1 and np.isfinite(y).all()
     assert 2500 - clean.latency < changed.min() < 2500 < changed.max() < 2500 + clean.latency
+
+
+@pytest.mark.parametrize("algorithm", ["robust", "smi"])
+def test_refreshes_come_at_multiples_of_update_every(algorithm):
+    beamformer = rb.Wideband(A, subbands=16, algorithm=algorithm, update_every=1024)
+    beamformer.process(X[:1024])
+    before = beamformer.weights
+    beamformer.process(X[1024:2047])
+    assert np.array_equal(beamformer.weights, before)
+    beamformer.process(X[2047:2048])
+    assert not np.array_equal(beamformer.weights, before)
+
+
+def test_the_subbands_are_reported_together_as_each_is_alone():
+    beamformer = rb.Wideband(ARRAY.steering([10, -40]), ARRAY, 8, **TUNING)
+    beamformer.process(X)
+    alone = list(zip(*(band.reports for band in beamformer._bands), strict=True))
+    assert len({report.rank for report in alone[0]}) > 1
+    for together, each in zip(beamformer.reports, alone, strict=True):
+        expected = merged(each, beamformer.frequencies, ARRAY)
+        assert (together.signal, together.warnings) == (expected.signal, expected.warnings)
+        assert together.misfit == pytest.approx(expected.misfit)
+        for one, other in zip(together.emitters, expected.emitters, strict=True):
+            assert (one.azimuth, one.snr_db) == pytest.approx((other.azimuth, other.snr_db))
+            assert (one.wanted, one.bands) == (other.wanted, other.bands)
 
 
 def test_frozen_weights_stay_and_a_reset_forgets():

@@ -31,6 +31,39 @@ def test_subbands_share_the_signals_fit_and_direction(kind, elements, seed, off)
     assert scene.sinr(trained(scene, look + off)) > scene.optimum_sinr() - 1.5
 
 
+@pytest.mark.parametrize(("kind", "seed"), [("look error", 77), ("squint", 2006)])
+def test_the_weak_eigenvalue_of_two_close_jammers_is_nulled(kind, seed):
+    scene, look = draw(kind, 4, seed)
+    assert scene.sinr(trained(scene, look)) > scene.optimum_sinr() - 1
+
+
+@pytest.mark.parametrize("kind", ["echo", "ripple"])
+def test_the_measure_and_the_scenes_formula_agree_on_a_full_band(kind):
+    scene, look = draw(kind, 2, 1, None)
+    beamformer = trained(scene, look)
+    assert measured_sinr(scene, beamformer) == pytest.approx(scene.sinr(beamformer), abs=0.2)
+
+
+@pytest.mark.parametrize(("elements", "skew", "bandwidth"), [(2, 0.15, 0), (2, 0, 0.4), (8, 0, 0.4)])
+def test_both_edges_of_a_full_band_share_a_subband(elements, skew, bandwidth):
+    """The samples and the optimum are made here, apart from Scene."""
+    rng, f, n = np.random.default_rng(0), np.fft.fftfreq(81920)[:, None], np.arange(elements)
+    array = rb.Array.ula(elements)
+    a, v = (
+        np.exp(1j * np.unwrap(np.angle(array.steering(azimuth))) * (1 + bandwidth * f))
+        * np.exp(-2j * np.pi * f * skew * (n - n.mean()))
+        for azimuth in (20, -45)
+    )
+    signal, jammer, noise = (rng.normal(size=(len(f), k, 2)) @ [1, 1j] / 2**0.5 for k in (1, 1, elements))
+    x = np.fft.ifft(10**0.5 * signal * a + 100 * jammer * v + noise, axis=0)
+    gains = elements - abs(np.sum(a.conj() * v, axis=1)) ** 2 / (elements + 1e-4)
+    beamformer = rb.Wideband(array.steering(20), array, 64, bandwidth or None, 1)
+    y = beamformer.process(x)[65536:]
+    sent = np.roll(np.fft.ifft(signal[:, 0]), beamformer.latency)[65536:]
+    copy = sent * np.vdot(sent, y) / np.vdot(sent, sent)
+    assert 10 * np.log10(np.var(copy) / np.var(y - copy) * np.mean(1 / gains) / 10) > -1.5
+
+
 def test_skew_does_not_let_a_jammer_pass_for_the_signal():
     scene, look = draw("skew", 4, 104)
     assert scene.sinr(trained(scene, look)) > scene.optimum_sinr() - 1
@@ -60,7 +93,7 @@ def test_neighbours_make_up_for_few_snapshots_unless_a_null_is_their_own(others)
     scene = rb.Scene(rb.Array.ula(4), rb.Emitter(0, 10), [rb.Emitter(-40, 35), *others], snapshots=2300)
     beamformer = rb.Wideband(scene.array.steering(0))
     beamformer.train(rb.open(scene).read())
-    assert scene.sinr(beamformer) > scene.optimum_sinr() - (3.5 if others else 0.5)
+    assert scene.sinr(beamformer) > scene.optimum_sinr() - (1.8 if others else 0.5)
 
 
 @pytest.mark.parametrize("array", [rb.Array.ula(8), rb.Array.uca(5)], ids=["line", "circle"])
