@@ -19,9 +19,9 @@ from .._files import PathLike
 from .._kernels.buffers import aligned
 from ..analysis.figure import new_figure
 from ..analysis.pattern import beam_pattern
+from ..analysis.spectra import subband_arrays
 from ..array import Array
 from ..beamformers import Beamformer, Wideband
-from ..beamformers.wideband import wavelength_scales
 from ..constraints import Steering
 from ..errors import UsageError
 from ..sinks.guard import check_distinct
@@ -219,9 +219,9 @@ class Pipeline:
         if array is None:
             raise UsageError("a beam pattern needs the geometry: give array=")
         subband = check.integer("subband", subband, 0, len(weights) - 1)
-        if subband and type(array) is Array:  # An analog stage's response is known only at the carrier.
+        if subband:
             tuning = (self.beamformer._options[name] for name in ("sample_rate", "frequency"))
-            array = Array(array.positions * wavelength_scales(len(weights), *tuning)[subband])
+            array = subband_arrays(array, len(weights), *tuning)[subband]
         elevations = [beam.aim[1] if beam.aim else 0.0 for beam in self.status.beams]
         each = zip(weights[subband].T, elevations, strict=True)
         return np.stack([beam_pattern(array, w, azimuths, elevation) for w, elevation in each], axis=-1)
