@@ -14,7 +14,7 @@
 #        d = Σ δᴴRδ ≤ Σ P (K - 1) / N        d / (1 - 1/L)² ≤ STEADY times its least so far
 #
 #    The second is generalised cross-validation. A null that moves across the band fails it by L = 8. Each
-#    subband then goes by itself: it takes a doubling as far as its own δᴴRδ rises no more than chance's would.
+#    subband then goes by itself: it takes a doubling as far as its δᴴRδ rises no more than chance's would.
 #
 # 3. Votes. The signal's σ² and direction are averaged. Alone, some one of many subbands would take a mixture
 #    of interferers for a signal with large errors. And each would have its own gain on a signal that is off
@@ -304,6 +304,8 @@ cdef class Pool(Arrays):
         cdef Average *each = self.averages
         cdef double moved, growth, allowed = 0, least = INFINITY
         cdef bint together = True, going = True
+        # From this step on, all subbands go together. Sooner with tones, which bend a few of them far.
+        cdef Py_ssize_t proof = 2 if (<Beam>beams[count // 2]).measured else 4
         for k in range(1, count):
             begin_average(each + k, <Beam>beams[k], sums + k * blocks, w + k * self.size, units[k])
             each[k].chance *= not self.sharp[k]
@@ -319,12 +321,12 @@ cdef class Pool(Arrays):
                 if (<Beam>beams[k]).survey.m and (together or each[k].trust):
                     moved += try_average(each + k, <Beam>beams[k], wider + k * blocks)
             if together and not moved <= min(allowed, STEADY * least * growth):
-                if step > 4:
+                if step > proof:
                     break
                 together = False
             least, going = min(least, moved / growth), together
             for k in range(1, count):
-                if together and step >= 4:
+                if together and step >= proof:
                     each[k].trust = (<Beam>beams[k]).survey.m > 0
                 elif each[k].trust:
                     each[k].trust /= 1 + raised(each[k].rise * step / (RISE * each[k].chance), 4)
@@ -338,6 +340,8 @@ cdef class Pool(Arrays):
     cdef void join_edges(self, PyObject **beams, const cplx **R, const double *units, cplx *w) noexcept nogil:
         cdef Py_ssize_t i, k, size = self.size, last = self.count - 1
         cdef double unit, half, power = 0, differ = INFINITY
+        if self.count < 8:  # The neighbours are then too far from the edges to speak for them.
+            return
         if not ((<Beam>beams[0]).survey.m and (<Beam>beams[1]).survey.m and (<Beam>beams[last]).survey.m):
             return
         for i in range(size):
