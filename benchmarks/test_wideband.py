@@ -72,30 +72,19 @@ def test_band_against_scipy(benchmark, m, step):
     assert ratio >= 3
 
 
-def losses(kind, m, fill):
-    """Prints how far five scenes are under the optimum, and returns each with that."""
+@pytest.mark.parametrize("m", [2, 4, 8, 16])
+@pytest.mark.parametrize(
+    ("kind", "fill"),
+    [(kind, wide_scenes.FULL) for kind in wide_scenes.KINDS]
+    + [(kind, None) for kind in ("echo", "ripple", "skew", "squint")],
+)
+def test_subbands_are_near_the_optimum(kind, fill, m):
+    """With no `fill`, the emitters reach both edges of the band."""
     drawn = [wide_scenes.draw(kind, m, seed, fill) for seed in range(100, 105)]
     sinrs = [wide_scenes.measured_sinr(scene, wide_scenes.trained(scene, look)) for scene, look in drawn]
     under = [scene.optimum_sinr() - sinr for (scene, _), sinr in zip(drawn, sinrs, strict=True)]
     print(f"{kind}, M = {m}: {np.mean(under):.1f} dB under the optimum, and {max(under):.1f} at worst")
-    return [(scene, loss) for (scene, _), loss in zip(drawn, under, strict=True)]
-
-
-@pytest.mark.parametrize("m", [2, 4, 8, 16])
-@pytest.mark.parametrize("kind", wide_scenes.KINDS)
-def test_subbands_are_near_the_optimum(kind, m):
-    assert max(loss for _, loss in losses(kind, m, wide_scenes.FULL)) < 1.5
-
-
-@pytest.mark.parametrize("m", [2, 4, 8, 16])
-@pytest.mark.parametrize("kind", ["echo", "ripple"])
-def test_a_full_band_is_near_the_optimum(kind, m):
-    assert max(loss for _, loss in losses(kind, m, None)) < 1.5
-
-
-@pytest.mark.parametrize("m", [2, 4, 8, 16])
-@pytest.mark.parametrize("kind", ["skew", "squint"])
-def test_a_full_band_whose_edges_differ_is_near_the_best_that_64_subbands_can_do(kind, m):
-    """The optimum jumps at the band's edge. No weights in this bank follow that, so they can miss 1.5 dB."""
-    for scene, loss in losses(kind, m, None):
-        assert scene.optimum_sinr() - loss > wide_scenes.best_in_subbands(scene) - 1
+    if fill is None and kind in ("skew", "squint"):
+        least = [scene.optimum_sinr() - wide_scenes.best_in_subbands(scene) for scene, _ in drawn]
+        print(f"  weights from the scene's truth: {max(least):.1f} at worst")
+    assert max(under) < 1.5

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -138,11 +140,11 @@ def survey_subbands(
 
 
 def subband_arrays(
-    array: Array, subbands: int, sample_rate: float | None, frequency: float | None
-) -> list[Array]:
+    array: Array, subbands: int, sample_rate: float | None, frequency: float | None, first: int = 0
+) -> Iterator[Array]:
     """The array in each subband's wavelengths. An analog stage's response is known only at the carrier."""
-    scales = wavelength_scales(subbands, sample_rate, frequency)
-    return [Array(array.positions * scale) if type(array) is Array else array for scale in scales]
+    scales = wavelength_scales(subbands, sample_rate, frequency)[first:]
+    return (Array(array.positions * scale) if type(array) is Array else array for scale in scales)
 
 
 def azimuth_grid(array: Array, step: float) -> Real:

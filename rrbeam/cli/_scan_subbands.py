@@ -27,7 +27,7 @@ def show_subbands(
 ) -> None:
     """`worth` is how many snapshots each of the `covariances` stands for."""
     rate, count = source.sample_rate, len(covariances)
-    arrays = spectra.subband_arrays(geometry(source, "scan"), count, rate, source.frequency)
+    arrays = list(spectra.subband_arrays(geometry(source, "scan"), count, rate, source.frequency))
     report = spectra.survey_subbands(covariances, arrays, worth, emitters, rate)
     found: list[Any] = report.emitters
     sound = list(report.used) or list(range(source.channels))

@@ -220,8 +220,8 @@ class Pipeline:
             raise UsageError("a beam pattern needs the geometry: give array=")
         subband = check.integer("subband", subband, 0, len(weights) - 1)
         if subband:
-            tuning = (self.beamformer._options[name] for name in ("sample_rate", "frequency"))
-            array = subband_arrays(array, len(weights), *tuning)[subband]
+            rate, carrier = (self.beamformer._options[name] for name in ("sample_rate", "frequency"))
+            array = next(subband_arrays(array, len(weights), rate, carrier, first=subband))
         elevations = [beam.aim[1] if beam.aim else 0.0 for beam in self.status.beams]
         each = zip(weights[subband].T, elevations, strict=True)
         return np.stack([beam_pattern(array, w, azimuths, elevation) for w, elevation in each], axis=-1)
