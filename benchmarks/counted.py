@@ -1,6 +1,7 @@
 """The work that gate.py counts. It runs under emulation, and prints a name for each marked stretch."""
 
 import functools
+import gc
 import os
 
 import numpy as np
@@ -17,6 +18,7 @@ WIDE_SNAPSHOTS = 16384
 
 
 def main() -> None:
+    gc.disable()  # A collection would be charged to whichever stretch it fell in.
     vector = _kernels.KERNEL
     for path, elements in ((vector, 4), (vector, 16), (vector, 32), ("generic", 16)):
         os.environ["RRBEAM_KERNEL"] = path

@@ -37,7 +37,7 @@ cdef class Adaptive(Kernel):
         self.due = LLONG_MAX
         self.partial = <vec *>self.scratch(LANES * sizeof(vec))
         self.padded = <cplx *>self.scratch(self.m * sizeof(cvec))
-        self.chunk = LANES * max(1, min(64 // LANES, 4096 // (LANES * self.blocks * VECTOR_BYTES)))
+        self.chunk = LANES * max(1, min(128 // LANES, 16384 // (LANES * self.blocks * VECTOR_BYTES)))
         self.staged = <cvec *>self.scratch(self.chunk * self.blocks * sizeof(cvec))
         self.energy = <real *>self.scratch(self.chunk * sizeof(real))
 

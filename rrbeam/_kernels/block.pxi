@@ -4,6 +4,8 @@ from libc.math cimport log, pow, tanh
 # Kernels whose weights hold still over many snapshots.
 
 cdef Py_ssize_t SOLVE_LIMIT = 48
+# A short memory has short chunks, so that the taper times any gain stays within the range of a float.
+cdef double LEAST_TAPER = 1.0 / 32
 
 
 cdef inline void store_outputs(cplx *y, cvec output, Py_ssize_t rows) noexcept nogil:
@@ -17,7 +19,7 @@ cdef inline void store_outputs(cplx *y, cvec output, Py_ssize_t rows) noexcept n
 
 cdef inline cvec form_beams(
     const cplx *w, Py_ssize_t beams, const cvec *r, Py_ssize_t m, Py_ssize_t pitch,
-    real gain, cplx *y, Py_ssize_t rows
+    vec gain, cplx *y, Py_ssize_t rows
 ) noexcept nogil:
     """y (rows, beams) = gain · wᴴr for two or more beams, on LANES snapshots at most. Returns their sum.
 
@@ -36,8 +38,8 @@ cdef inline cvec form_beams(
             first_im = c_scale_add(first_im, channel, w[b * m + j].im)
             second = c_scale_add(second, channel, w[(b + 1) * m + j].re)
             second_im = c_scale_add(second_im, channel, w[(b + 1) * m + j].im)
-        first = c_scale(c_sub_turned(first, first_im), v_all(gain))
-        second = c_scale(c_sub_turned(second, second_im), v_all(gain))
+        first = c_scale(c_sub_turned(first, first_im), gain)
+        second = c_scale(c_sub_turned(second, second_im), gain)
         total = c_add(total, c_add(first, second))
         if rows >= LANES:
             c_store_pair(y + b, beams, first, second)
@@ -65,22 +67,25 @@ cdef class Fixed(Kernel):
         self.staged = <cvec *>self.scratch((m + 1) * sizeof(cvec))
 
     cdef Py_ssize_t run(self, const cplx *x, Py_ssize_t n, cplx *y) noexcept nogil:
-        cdef Py_ssize_t t = 0, j, loaded, m = self.m
+        cdef Py_ssize_t t = 0, i, j, m = self.m
         cdef const cplx *group
+        cdef const cplx *w = self.w
         cdef cvec channels[2]
-        cdef cvec output
+        cdef cvec output, output_im
         if self.beams > 1:
             return self.run_beams(x, n, y)
         while t < n:
             group = whole_group(x + t * m, n - t, m, self.padded)
-            output = c_zero()
-            j = 0
-            while j < m:
-                loaded = load_channels(channels, group, j, m)
-                output = c_add(output, c_conj_mul(c_all(self.w[j]), channels[0]))
-                if loaded == 2:
-                    output = c_add(output, c_conj_mul(c_all(self.w[j + 1]), channels[1]))
-                j += loaded
+            output = output_im = c_zero()
+            for j in range(m // COLUMNS):
+                c_columns(channels, group + j * COLUMNS, m)
+                for i in range(COLUMNS):
+                    output = c_scale_add(output, channels[i], w[j * COLUMNS + i].re)
+                    output_im = c_scale_add(output_im, channels[i], w[j * COLUMNS + i].im)
+            output = c_sub_turned(output, output_im)
+            if m % COLUMNS:
+                load_channels(channels, group, m - 1, m)
+                output = c_conj_mul_add(output, c_all(w[m - 1]), channels[0])
             store_outputs(y + t, output, n - t)
             if not all_finite(output):
                 self.skip_spoilt(y, t, min(t + LANES, n))
@@ -96,7 +101,7 @@ cdef class Fixed(Kernel):
             j = 0
             while j < m:
                 j += load_channels(self.staged + j, group, j, m)
-            if not all_finite(form_beams(self.w, beams, self.staged, m, 1, 1, y + t * beams, n - t)):
+            if not all_finite(form_beams(self.w, beams, self.staged, m, 1, v_all(1), y + t * beams, n - t)):
                 self.skip_spoilt(y, t, min(t + LANES, n))
             t += LANES
         return n
@@ -110,6 +115,12 @@ cdef class Fixed(Kernel):
                     self.silence(y, t, 1)
                     self.skipped += 1
                     break
+
+
+# R ← decay R + rise · (a chunk's sum). `rise` is 1 unless the chunk is short, and so was tapered too much.
+cdef struct Update:
+    double decay
+    double rise
 
 
 cdef class Block(Adaptive):
@@ -127,18 +138,24 @@ cdef class Block(Adaptive):
     cdef double *R         # the lower triangle, as (real, imaginary) pairs
     cdef const char *ahead  # the next chunk's input, which is fetched while this one is worked on
     cdef Py_ssize_t fetches
-    cdef real *taper       # √(α^age) for the snapshots of a chunk, oldest first, then zeros
+    cdef vec *taper        # √(α^age) for the snapshots of a whole chunk, oldest first
+    cdef vec *untaper      # one over that
+    cdef Update update
 
     def __cinit__(self, Py_ssize_t m, double forgetting, Py_ssize_t beams=1, *_):
         cdef Py_ssize_t t
         self.forgetting = forgetting
         self.depth = max(16, min(64, 16384 // (m * VECTOR_BYTES)))
         self.chunk = self.depth * LANES
+        while pow(forgetting, 0.5 * (self.chunk - 1)) < LEAST_TAPER:
+            self.chunk //= 2
         self.staged = <cvec *>self.scratch((m + 1) * self.depth * sizeof(cvec))  # with a spare row of zeros
         self.energy = <real *>self.scratch(self.depth * sizeof(vec))
-        self.taper = <real *>self.scratch((self.depth + 1) * sizeof(vec))
+        self.taper = <vec *>self.scratch(self.depth * sizeof(vec))
+        self.untaper = <vec *>self.scratch(self.depth * sizeof(vec))
         for t in range(self.chunk):
-            self.taper[t] = pow(forgetting, 0.5 * (self.chunk - 1 - t))
+            (<real *>self.taper)[t] = pow(forgetting, 0.5 * (self.chunk - 1 - t))
+            (<real *>self.untaper)[t] = 1 / (<real *>self.taper)[t]
         self.w = self.weight_rows(beams)
         self.R = <double *>self.numbers("R", "double complex", m * m)
 
@@ -156,44 +173,40 @@ cdef class Block(Adaptive):
     cdef void stage(self, const cplx *x, Py_ssize_t count, Py_ssize_t available) noexcept nogil:
         self.ahead = <const char *>(x + count * self.m)
         if self.m == 2:
-            stage_by_time(self, x, count, 2, self.depth)
+            stage_by_time(self, x, count, 2)
+        elif self.m == 4:
+            stage_by_time(self, x, count, 4)
         else:
-            stage_by_time(self, x, count, self.m, self.depth)
+            stage_by_time(self, x, count, self.m)
 
     cdef Py_ssize_t adapt(self, Py_ssize_t count, cplx *y) noexcept nogil:
         cdef Py_ssize_t i, j, t, m = self.m, used = (count + LANES - 1) // LANES
-        cdef double decay = pow(self.forgetting, count)
+        cdef double newest = (<real *>self.untaper)[count - 1]
+        self.update = Update(pow(self.forgetting, count), newest * newest)
         for j in range(m):  # What was staged beyond `count` may be NaN.
             t = j * self.depth + used - 1
             self.staged[t] = c_keep(self.staged[t], v_first(count - (used - 1) * LANES))
         if self.beams > 1:
-            apply_and_taper(self, count, used, y, m, self.beams)
+            apply_weights(self, count, y, m, self.beams)
         elif m == 2:
-            apply_and_taper(self, count, used, y, 2, 1)
+            apply_weights(self, count, y, 2, 1)
         elif m == 4:
-            apply_and_taper(self, count, used, y, 4, 1)
+            apply_weights(self, count, y, 4, 1)
         else:
-            apply_and_taper(self, count, used, y, m, 1)
+            apply_weights(self, count, y, m, 1)
         self.fetches = m
         for i in range(0, m, 2):
             for j in range(0, i, 2):
-                self.add_square(i, j, used, decay)
-            self.add_corner(i, used, decay)
+                self.add_square(i, j, used)
+            self.add_corner(i, used)
         return count
 
-    cdef const char *next_ahead(self, Py_ssize_t used) noexcept nogil:
-        """Share out the second half of the next chunk among the first few loops over time."""
-        if self.fetches:
-            self.fetches -= 1
-            self.ahead += used * sizeof(vec)
-        return self.ahead - used * sizeof(vec)
-
-    cdef void add_square(self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t used, double decay) noexcept nogil:
+    cdef void add_square(self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t used) noexcept nogil:
         """Rows i, i + 1 by columns j, j + 1 of R: four products for every four loads."""
         cdef Py_ssize_t t, depth = self.depth
         cdef const cvec *rows = self.staged + i * depth
         cdef const cvec *columns = self.staged + j * depth
-        cdef const char *ahead = self.next_ahead(used)
+        cdef const char *ahead = next_ahead(self, used)
         cdef cvec s00, s01, s10, s11, row0, row1, column0, column1
         s00 = s01 = s10 = s11 = c_zero()
         for t in range(used):
@@ -204,27 +217,38 @@ cdef class Block(Adaptive):
             s01 = c_conj_mul_add(s01, column1, row0)
             s10 = c_conj_mul_add(s10, column0, row1)
             s11 = c_conj_mul_add(s11, column1, row1)
-        add_entry(self, i, j, decay, c_total(s00))
-        add_entry(self, i, j + 1, decay, c_total(s01))
-        add_entry(self, i + 1, j, decay, c_total(s10))
-        add_entry(self, i + 1, j + 1, decay, c_total(s11))
+        cdef Update update = self.update
+        add_entry(self, update, i, j, c_total(s00))
+        add_entry(self, update, i, j + 1, c_total(s01))
+        add_entry(self, update, i + 1, j, c_total(s10))
+        add_entry(self, update, i + 1, j + 1, c_total(s11))
 
-    cdef void add_corner(self, Py_ssize_t i, Py_ssize_t used, double decay) noexcept nogil:
+    cdef void add_corner(self, Py_ssize_t i, Py_ssize_t used) noexcept nogil:
         """The same on the diagonal, where two entries are real and one is not needed."""
         cdef Py_ssize_t t, depth = self.depth
         cdef const cvec *rows = self.staged + i * depth
-        cdef cvec cross = c_zero(), powers = c_zero()
-        cdef const char *ahead = self.next_ahead(used)
+        cdef const char *ahead = next_ahead(self, used)
+        cdef cvec cross, cross_im, power0, power1, row0, row1
         cdef cplx both
+        cross = cross_im = power0 = power1 = c_zero()
         for t in range(used):
             prefetch(ahead + t * sizeof(vec))
-            cross = c_add(cross, c_conj_mul(rows[t], rows[depth + t]))
-            powers.re = v_add(powers.re, c_power(rows[t]))
-            powers.im = v_add(powers.im, c_power(rows[depth + t]))
-        both = c_total(powers)
-        add_entry(self, i, i, decay, z_make(both.re, 0))
-        add_entry(self, i + 1, i, decay, c_total(cross))
-        add_entry(self, i + 1, i + 1, decay, z_make(both.im, 0))
+            row0, row1 = c_in_registers(rows[t]), c_in_registers(rows[depth + t])
+            cross, cross_im = c_times_add(cross, row1, row0.re), c_times_add(cross_im, row1, row0.im)
+            power0, power1 = c_squares_add(power0, row0), c_squares_add(power1, row1)
+        both = c_total(c_make(v_add(power0.re, power0.im), v_add(power1.re, power1.im)))
+        cdef Update update = self.update
+        add_entry(self, update, i, i, z_make(both.re, 0))
+        add_entry(self, update, i + 1, i, c_total(c_sub_turned(cross, cross_im)))
+        add_entry(self, update, i + 1, i + 1, z_make(both.im, 0))
+
+
+cdef inline const char *next_ahead(Block self, Py_ssize_t used) noexcept nogil:
+    """Share out the second half of the next chunk among the first few loops over time."""
+    if self.fetches:
+        self.fetches -= 1
+        self.ahead += used * sizeof(vec)
+    return self.ahead - used * sizeof(vec)
 
 
 ctypedef void (*Design)(
@@ -389,39 +413,63 @@ cdef inline void add_scaled(
         out[i] = out[i] + factor * v[i]
 
 
-cdef inline void apply_and_taper(
-    Block self, Py_ssize_t count, Py_ssize_t used, cplx *y, Py_ssize_t m, Py_ssize_t beams
+cdef inline void stage_by_time(Block self, const cplx *x, Py_ssize_t count, Py_ssize_t m) noexcept nogil:
+    """Weight snapshots by their age, with `depth` vectors of them to a channel, and note their energies."""
+    cdef Py_ssize_t t, i, j, depth = self.depth
+    cdef vec gain = v_all(self.gain), weight
+    cdef cvec *target
+    cdef const cplx *group
+    cdef cvec channels[2]
+    cdef cvec power
+    for t in range((count + LANES - 1) // LANES):
+        group = whole_group(x + t * LANES * m, count - t * LANES, m, self.padded)
+        target, power, weight = self.staged + t, c_zero(), v_mul(gain, self.taper[t])
+        for j in range(m // COLUMNS):
+            c_columns(channels, group + j * COLUMNS, m)
+            for i in range(COLUMNS):
+                power = stage_channel(target, channels[i], weight, power)
+                target += depth
+        if m % COLUMNS:
+            load_channels(channels, group, m - 1, m)
+            power = stage_channel(target, channels[0], weight, power)
+        (<vec *>self.energy)[t] = v_mul(v_add(power.re, power.im), v_mul(self.untaper[t], self.untaper[t]))
+
+
+cdef inline cvec stage_channel(cvec *target, cvec r, vec weight, cvec power) noexcept nogil:
+    target[0] = r = c_scale(r, weight)
+    return c_squares_add(power, r)
+
+
+cdef inline void apply_weights(
+    Block self, Py_ssize_t count, cplx *y, Py_ssize_t m, Py_ssize_t beams
 ) noexcept nogil:
-    """Form the beams of the staged snapshots, then weight each by its age. One beam takes one pass."""
+    """Form the beams of the staged snapshots."""
     cdef Py_ssize_t j, t, depth = self.depth
-    cdef const real *taper = self.taper + self.chunk - count
-    cdef real back = self.output_scale()
-    cdef cvec *tile = self.staged
+    cdef const cvec *tile = self.staged
+    cdef const vec *untaper = self.untaper
     cdef const cplx *w = self.w
     cdef const char *ahead = self.ahead
-    cdef vec weight
+    cdef vec back = v_all(self.output_scale()), gain
     cdef cvec output, output_im, r
-    for t in range(used):
-        if beams != 1:
-            form_beams(w, beams, tile + t, m, depth, back, y + t * LANES * beams, count - t * LANES)
+    for t in range((count + LANES - 1) // LANES):
+        gain = v_mul(back, untaper[t])
         output = output_im = c_zero()
-        weight = v_load(taper + t * LANES)
         for j in range(m):
             prefetch(ahead)
             ahead += sizeof(vec)
-            r = tile[j * depth + t]
             if beams == 1:
+                r = c_in_registers(tile[j * depth + t])
                 output, output_im = c_scale_add(output, r, w[j].re), c_scale_add(output_im, r, w[j].im)
-            tile[j * depth + t] = c_scale(r, weight)
         if beams == 1:
-            output = c_scale(c_sub_turned(output, output_im), v_all(back))
-            store_outputs(y + t * LANES, output, count - t * LANES)
+            store_outputs(y + t * LANES, c_scale(c_sub_turned(output, output_im), gain), count - t * LANES)
+        else:
+            form_beams(w, beams, tile + t, m, depth, gain, y + t * LANES * beams, count - t * LANES)
     self.ahead = ahead
 
 
-cdef inline void add_entry(Block self, Py_ssize_t i, Py_ssize_t j, double decay, cplx total) noexcept nogil:
+cdef inline void add_entry(Block self, Update update, Py_ssize_t i, Py_ssize_t j, cplx total) noexcept nogil:
     cdef double *entry
     if i < self.m:
         entry = self.R + 2 * (i * self.m + j)
-        entry[0] = decay * entry[0] + total.re
-        entry[1] = decay * entry[1] + total.im
+        entry[0] = update.decay * entry[0] + update.rise * total.re
+        entry[1] = update.decay * entry[1] + update.rise * total.im

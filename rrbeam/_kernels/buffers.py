@@ -32,7 +32,7 @@ class Buffers:
         self._plain: dict[str, NDArray[Any]] = {}
         # Storage as (vectors, 2, lanes); the shape that Python sees; and, as (vectors, lanes), where each
         # stored element is in that shape, flattened. -1 marks padding.
-        self._planar: dict[str, tuple[NDArray[Any], tuple[int, int], NDArray[np.intp]]] = {}
+        self._planar: dict[str, tuple[NDArray[Any], tuple[int, ...], NDArray[np.intp]]] = {}
 
     # The kernels call these five, which return addresses.
 
@@ -51,9 +51,9 @@ class Buffers:
         self._plain[name] = whole.view(dtype)[:count]
         return whole.ctypes.data
 
-    def vectors(self, name: str, rows: int, length: int) -> int:
-        """Rows of complex vectors, one after another."""
-        return self._add_planar(name, (rows, length), self._rows(rows, length))
+    def vectors(self, name: str, rows: int, length: int, flat: bool = False) -> int:
+        """Rows of complex vectors, one after another. With `flat`, Python sees them end to end."""
+        return self._add_planar(name, (rows * length,) if flat else (rows, length), self._rows(rows, length))
 
     def square(self, name: str, size: int) -> int:
         """The first vector of every row, then the second of every row, and so on."""
@@ -96,18 +96,18 @@ class Buffers:
         """A copy."""
         if name in self._plain:
             return self._plain[name].copy()
-        store, (rows, length), index = self._planar[name]
-        flat = np.zeros(rows * length + 1, self._complex)
+        store, shape, index = self._planar[name]
+        flat = np.zeros(math.prod(shape) + 1, self._complex)
         flat.real[index], flat.imag[index] = store[:, 0], store[:, 1]
-        return flat[:-1].reshape(rows, length)
+        return flat[:-1].reshape(shape)
 
     def __setitem__(self, name: str, value: ArrayLike) -> None:
         if name in self._plain:
             self._plain[name][:] = np.ravel(value)
             return
-        store, (rows, length), index = self._planar[name]
-        flat = np.zeros(rows * length + 1, self._complex)
-        flat[:-1].reshape(rows, length)[:] = value
+        store, shape, index = self._planar[name]
+        flat = np.zeros(math.prod(shape) + 1, self._complex)
+        flat[:-1].reshape(shape)[:] = np.ravel(value) if len(shape) == 1 else value
         store[:, 0], store[:, 1] = flat.real[index], flat.imag[index]
 
     def _rows(self, rows: int, length: int) -> NDArray[np.intp]:
@@ -120,7 +120,7 @@ class Buffers:
         self._memory.append(aligned((max(-(-size // ALIGNMENT), 1) * ALIGNMENT,), np.uint8))
         return self._memory[-1]
 
-    def _add_planar(self, name: str, shape: tuple[int, int], index: NDArray[np.intp]) -> int:
+    def _add_planar(self, name: str, shape: tuple[int, ...], index: NDArray[np.intp]) -> int:
         index = index.reshape(-1, self._lanes)
         size = len(index) * self._lanes * self._complex.itemsize
         whole = self._allocate(size)

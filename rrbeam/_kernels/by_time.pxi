@@ -29,35 +29,3 @@ cdef inline Py_ssize_t load_channels(cvec *out, const cplx *x, Py_ssize_t first,
         column[i] = x[i]
     out[0] = c_load(column)
     return 1
-
-
-cdef inline void stage_by_time(
-    Adaptive self, const cplx *x, Py_ssize_t count, Py_ssize_t m, Py_ssize_t pitch
-) noexcept nogil:
-    """Scale snapshots into complex vectors, with `pitch` of them to a channel, and note their energies."""
-    cdef Py_ssize_t t, i, j
-    cdef vec gain = v_all(self.gain)
-    cdef vec *energy = <vec *>self.energy
-    cdef cvec *target
-    cdef const cplx *group
-    cdef cvec channels[2]
-    cdef cvec power
-    for t in range((count + LANES - 1) // LANES):
-        group = whole_group(x + t * LANES * m, count - t * LANES, m, self.padded)
-        target, power = self.staged + t, c_zero()
-        for j in range(m // COLUMNS):
-            c_columns(channels, group + j * COLUMNS, m)
-            for i in range(COLUMNS):
-                power = stage_channel(target, channels[i], gain, power)
-                target += pitch
-        if m % COLUMNS:
-            load_channels(channels, group, m - 1, m)
-            power = stage_channel(target, channels[0], gain, power)
-        energy[t] = v_add(power.re, power.im)
-
-
-cdef inline cvec stage_channel(cvec *target, cvec r, vec gain, cvec power) noexcept nogil:
-    """The squares of the real and imaginary parts are summed apart, which halves the chain of additions."""
-    r = c_scale(r, gain)
-    target[0] = r
-    return c_make(v_mul_add(power.re, r.re, r.re), v_mul_add(power.im, r.im, r.im))

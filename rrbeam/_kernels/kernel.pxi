@@ -120,8 +120,8 @@ cdef class Kernel:
         self.beams = beams
         return <cplx *>self.numbers("w", "complex", beams * self.m)
 
-    cdef cvec *vectors(self, name, Py_ssize_t rows, Py_ssize_t length) except NULL:
-        return <cvec *><size_t>self.buffers.vectors(name, rows, length)
+    cdef cvec *vectors(self, name, Py_ssize_t rows, Py_ssize_t length, bint flat=False) except NULL:
+        return <cvec *><size_t>self.buffers.vectors(name, rows, length, flat)
 
     cdef void *numbers(self, name, kind, Py_ssize_t count) except NULL:
         return <void *><size_t>self.buffers.numbers(name, kind, count)

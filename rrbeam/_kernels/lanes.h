@@ -1,15 +1,15 @@
 /* The operations of vector.h that compare lanes or move data between them.
  *
  *   v_all(s)            s in every lane
- *   v_min(a, b)         the smaller in each lane
+ *   v_max(a, b)         the larger in each lane, and NaN where b is
  *   v_first(n)          a mask of the first n lanes, for v_keep; v_after(n) is a mask of the others
  *   v_keep(a, mask)     zero in the other lanes, even where they hold NaN
  *   v_within(a, lo, hi) a mask of the lanes with lo <= a <= hi; v_full(mask) tells if that is all
- *   v_pass(a, s)        each lane moves up by one, and s enters lane 0
+ *   v_turn(a)           each lane moves up by one, and the last comes round; in v_pass(a, s), s takes its place
  *   v_join(a, b, n)     the first n lanes of a and the rest of b, for a constant n
  *   v_reverse(a)        the lanes in the opposite order
  *   v_totals(a, step)   in lane j, the sum of the lanes of a[j * step]
- *   c_total(a)          the sum of the lanes
+ *   c_total(a)          the sum of the lanes; c_spread(a) has it in every lane
  *   c_load, c_store     LANES interleaved complex numbers, at any alignment
  *   c_columns           COLUMNS channels of LANES snapshots, with time along the lanes
  *   c_store_pair        the reverse for two neighbouring columns */
@@ -18,7 +18,7 @@
 
 #define COLUMNS 1
 OP vec v_all(real s) { return s; }
-OP vec v_min(vec a, vec b) { return a < b ? a : b; }
+OP vec v_max(vec a, vec b) { return a > b ? a : b; }
 OP vec v_first(ptrdiff_t n) { return n > 0; }
 OP vec v_after(ptrdiff_t n) { return n <= 0; }
 OP vec v_keep(vec a, vec mask) { return mask != 0 ? a : 0; }
@@ -27,8 +27,10 @@ OP int v_full(vec mask) { return mask != 0; }
 OP vec v_pass(vec a, real s) { (void)a; return s; }
 OP vec v_join(vec a, vec b, int n) { return n ? a : b; }
 OP vec v_reverse(vec a) { return a; }
+OP vec v_turn(vec a) { return a; }
 OP vec v_totals(const vec *a, int step) { (void)step; return *a; }
 OP cplx c_total(cvec a) { return (cplx){a.re, a.im}; }
+OP cvec c_spread(cvec a) { return a; }
 OP cvec c_load(const cplx *p) { return (cvec){p->re, p->im}; }
 OP void c_store(cplx *p, cvec a) { *p = (cplx){a.re, a.im}; }
 OP void c_columns(cvec *out, const cplx *p, ptrdiff_t pitch) { (void)pitch; *out = c_load(p); }
@@ -58,6 +60,7 @@ OP void c_store_pair(cplx *p, ptrdiff_t pitch, cvec a, cvec b) { (void)pitch; c_
 #define ZIP(i, x) ((i) / 2 + (i) % 2 * LANES + (x) * LANES / 2)
 #define UNZIP(i, x) (2 * (i) + (x))
 /* Shuffles inside each 128 bits, and of whole 128-bit parts, are the cheap ones on x86. */
+#define INSIDE(i, x) ((i) / QUAD * QUAD + (x))
 #define UNZIP_INSIDE(i, x) ((i) / QUAD * QUAD + (i) % QUAD / (QUAD / 2) * LANES + (i) % (QUAD / 2) * 2 + (x))
 #define ZIP_INSIDE(i, x) ((i) / QUAD * QUAD + (i) % QUAD / 2 + (x) * QUAD / 2 + (i) % 2 * LANES)
 #define UNZIP_PARTS(i, x) ((2 * ((i) / QUAD) + (x)) * QUAD + (i) % QUAD)
@@ -65,7 +68,12 @@ OP void c_store_pair(cplx *p, ptrdiff_t pitch, cvec a, cvec b) { (void)pitch; c_
 OP vec v_all(real s) { return (vec){EACH(CONSTANT, s)}; }
 OP vec v_first(ptrdiff_t n) { return (vec)((ivec){EACH(INDEX, 0)} < (ivec){EACH(CONSTANT, (real_bits)n)}); }
 OP vec v_after(ptrdiff_t n) { return (vec)~(ivec)v_first(n); }
+#ifdef __arm__
+OP vec v_reverse(vec a) { a = vrev64q_f32(a); return vextq_f32(a, a, 2); }
+#else
 OP vec v_reverse(vec a) { return SHUFFLE(a, a, SWAP, LANES - 1); }
+#endif
+OP vec v_turn(vec a) { return SHUFFLE(a, a, PREVIOUS, 0); }
 OP vec v_keep(vec a, vec mask) { return (vec)((ivec)a & (ivec)mask); }
 
 #if SINGLE
@@ -74,19 +82,19 @@ OP vec v_keep(vec a, vec mask) { return (vec)((ivec)a & (ivec)mask); }
 #define X86(width, name) JOIN(width, name##_pd)
 #endif
 #if VECTOR_BITS == 512
-OP vec v_min(vec a, vec b) { return X86(_mm512, _min)(a, b); }
+OP vec v_max(vec a, vec b) { return X86(_mm512, _max)(a, b); }
 OP int v_full(vec mask) { return _mm512_movepi32_mask((__m512i)mask) == 0xffff; }
 #elif VECTOR_BITS == 256
-OP vec v_min(vec a, vec b) { return X86(_mm256, _min)(a, b); }
+OP vec v_max(vec a, vec b) { return X86(_mm256, _max)(a, b); }
 OP int v_full(vec mask) { return _mm256_movemask_ps((__m256)mask) == 0xff; }
 #elif defined(__SSE2__)
-OP vec v_min(vec a, vec b) { return X86(_mm, _min)(a, b); }
+OP vec v_max(vec a, vec b) { return X86(_mm, _max)(a, b); }
 OP int v_full(vec mask) { return _mm_movemask_ps((__m128)mask) == 0xf; }
 #else
 #if SINGLE
-OP vec v_min(vec a, vec b) { return vminq_f32(a, b); }
+OP vec v_max(vec a, vec b) { return vmaxq_f32(a, b); }
 #else
-OP vec v_min(vec a, vec b) { return vminq_f64(a, b); }
+OP vec v_max(vec a, vec b) { return vmaxq_f64(a, b); }
 #endif
 OP int v_full(vec mask) { return vget_lane_u64((uint64x1_t)vmovn_u32((uint32x4_t)mask), 0) == UINT64_MAX; }
 #endif
@@ -99,7 +107,7 @@ OP vec v_within(vec a, vec lo, vec hi) { return (vec)((a >= lo) & (a <= hi)); }
 
 OP vec v_pass(vec a, real s) {
 #if VECTOR_BITS == 256
-    return X86(_mm256, _blend)(SHUFFLE(a, a, PREVIOUS, 0), v_all(s), 1);
+    return X86(_mm256, _blend)(v_turn(a), v_all(s), 1);
 #else
     return SHUFFLE(v_all(s), a, PREVIOUS, 0);
 #endif
@@ -152,25 +160,29 @@ OP vec v_totals(const vec *a, int step) {
     return sums;
 }
 
-OP cplx c_total(cvec a) {
+/* The totals of re and im, in the first two lanes of each 128 bits. */
+OP vec both_totals(cvec a) {
     vec t = pair_inside(a.re, a.im);
 #if SINGLE
     t = pair_inside(t, t);
 #endif
 #if VECTOR_BITS == 512
     t = v_add(t, SHUFFLE(t, t, SWAP, 2 * QUAD));
-#endif
-#if VECTOR_BITS >= 256
     t = v_add(t, SHUFFLE(t, t, SWAP, QUAD));
+#elif VECTOR_BITS == 256
+    t = v_add(t, X86(_mm256, _permute2f128)(t, t, 1));
 #endif
-    return (cplx){t[0], t[1]};
+    return t;
 }
+OP cplx c_total(cvec a) { vec t = both_totals(a); return (cplx){t[0], t[1]}; }
+OP cvec c_spread(cvec a) { vec t = both_totals(a); return (cvec){SHUFFLE(t, t, INSIDE, 0), SHUFFLE(t, t, INSIDE, 1)}; }
 
 OP cvec c_load(const cplx *p) {
     vec a = v_load((const real *)p), b = v_load((const real *)p + LANES);
 #if VECTOR_BITS == 256
-    return (cvec){(vec)_mm256_permute4x64_pd((__m256d)SHUFFLE(a, b, UNZIP_INSIDE, 0), 0xd8),
-                  (vec)_mm256_permute4x64_pd((__m256d)SHUFFLE(a, b, UNZIP_INSIDE, 1), 0xd8)};
+    vec middle = v_load((const real *)p + QUAD); /* A third load is cheaper than shuffles between the halves. */
+    a = v_join(a, middle, QUAD), b = v_join(middle, b, QUAD);
+    return (cvec){SHUFFLE(a, b, UNZIP_INSIDE, 0), SHUFFLE(a, b, UNZIP_INSIDE, 1)};
 #else
     return (cvec){SHUFFLE(a, b, UNZIP, 0), SHUFFLE(a, b, UNZIP, 1)};
 #endif

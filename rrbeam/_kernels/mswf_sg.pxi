@@ -17,6 +17,7 @@ cdef class MswfSg(Ranked):
     cdef double *omega
     cdef double *length
     cdef cplx *d
+    cdef cplx *prior    # d, before the stages learn from this snapshot
 
     def __cinit__(self, Py_ssize_t m, Py_ssize_t lowest, Py_ssize_t rank):
         self.a = self.vectors("a", 1, m)
@@ -27,6 +28,7 @@ cdef class MswfSg(Ranked):
         self.z = <cvec *>self.scratch(self.blocks * sizeof(cvec))
         self.length = <double *>self.scratch(rank * sizeof(double))
         self.d = <cplx *>self.scratch(rank * sizeof(cplx))
+        self.prior = <cplx *>self.scratch(rank * sizeof(cplx))
 
     cdef void begin(self, double power, double fade) noexcept nogil:
         cdef Py_ssize_t i
@@ -38,72 +40,80 @@ cdef class MswfSg(Ranked):
             self.omega[i] = 0
 
     cdef Py_ssize_t adapt(self, Py_ssize_t count, cplx *y) noexcept nogil:
-        return mswf_sg(self, count, y, 1) if self.blocks == 1 else mswf_sg(self, count, y, self.blocks)
+        if self.blocks == 1:
+            return mswf_sg(self, count, y, 1)
+        if self.blocks == 2:
+            return mswf_sg(self, count, y, 2)
+        return mswf_sg(self, count, y, self.blocks)
 
 
 cdef inline Py_ssize_t mswf_sg(MswfSg self, Py_ssize_t count, cplx *y, Py_ssize_t blocks) noexcept nogil:
     cdef Py_ssize_t i, rank, chosen
+    cdef real back = self.output_scale()
     cdef cvec *r = self.staged
     cdef cplx x
     for i in range(count):
-        self.d[0] = dot(self.a, r, blocks)
-        subtract(r, r, self.d[0], self.a, blocks)
-
-        forward(self, r, False, 0, blocks)
+        forward(self, r, self.energy[i], blocks)
         chosen = best_rank(self)
         for rank in range(self.lowest, self.highest + 1):
-            x = backward(self, rank, False)
+            x = backward(self, rank)
             if not z_power(x) < HUGE:
                 return i
             charge(self, rank, x)
             if rank == chosen:
-                y[i] = z_scale(x, self.output_scale())
-
-        forward(self, r, True, self.energy[i], blocks)
-        for rank in range(self.lowest, self.highest + 1):
-            backward(self, rank, True)
+                y[i] = z_scale(x, back)
         r += blocks
     return count
 
 
-cdef inline void forward(
-    MswfSg self, const cvec *z, bint learn, real energy, Py_ssize_t blocks
-) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef real rate = 1 - self.forgetting, length, over
-    cdef cvec *p
-    cdef cvec *h
-    cdef cplx d = self.d[0]
+cdef inline void forward(MswfSg self, cvec *z, real energy, Py_ssize_t blocks) noexcept nogil:
+    """The stages as they stood, for the output, and as they learn. Side by side, they overlap."""
+    cdef Py_ssize_t i, b
+    cdef real rate = 1 - self.forgetting, least = 16 * EPSILON * rate * energy + 1 / HUGE, length, over
+    cdef vec forgetting = v_all(self.forgetting), power
+    cdef cvec *p = self.p
+    cdef cvec *h = self.h
+    cdef cvec *z_prior = self.z
+    cdef cvec pull, product, part
+    cdef cplx d = dot(self.a, z, blocks), prior = d
+    self.d[0] = self.prior[0] = d
+    subtract(z, z, d, self.a, blocks)
     for i in range(1, self.highest):
-        p = self.p + i * blocks
-        h = self.h + i * blocks
-        if learn:
-            scale(p, p, self.forgetting, blocks)
-            subtract(p, p, z_scale(z_conj(d), -rate), z, blocks)
-            length = sqrt(norm2(p, blocks))
-            d = dot(p, z, blocks)  # Not from h, so that it need not wait for the length.
-            if not length > 16 * EPSILON * rate * energy + 1 / HUGE:  # The direction has vanished.
-                length = 0
-            self.length[i] = length
-            over = 1 / length if length else 0
-            scale(h, p, over, blocks)
-            d = z_scale(d, over)
-        else:
-            d = dot(h, z, blocks)
-        self.d[i] = d
+        p += blocks
+        h += blocks
+        prior = self.prior[i] = dot(h, z_prior if i > 1 else z, blocks)
         if i + 1 < self.highest:
-            subtract(self.z, z, d, h, blocks)
-        z = self.z
+            subtract(z_prior, z_prior if i > 1 else z, prior, h, blocks)
+
+        pull, product, power = c_all(z_scale(z_conj(d), rate)), c_zero(), v_all(0)
+        for b in range(blocks):
+            p[b] = part = c_mul_add(c_scale(p[b], forgetting), z[b], pull)
+            power = v_add(power, c_power(part)) if b else c_power(part)
+            # Not from h, so that d need not wait for the length.
+            product = c_add(product, c_conj_mul(part, z[b])) if b else c_conj_mul(part, z[b])
+        length = sqrt(c_total(c_make(power, power)).re)
+        if not length > least:  # The direction has vanished.
+            length = 0
+        self.length[i] = length
+        over = 1 / length if length else 0
+        d = self.d[i] = z_scale(c_total(product), over)
+        if i + 1 < self.highest:
+            for b in range(blocks):
+                h[b] = part = c_scale(p[b], v_all(over))
+                z[b] = c_mul_sub(z[b], part, c_all(d))
+        else:
+            scale(h, p, over, blocks)
 
 
-cdef inline cplx backward(MswfSg self, Py_ssize_t rank, bint learn) noexcept nogil:
+cdef inline cplx backward(MswfSg self, Py_ssize_t rank) noexcept nogil:
+    """Returns the output of the stages as they stood, and learns."""
     cdef double *xi = self.xi + (rank - 1) * self.highest
     cdef double *omega = self.omega + (rank - 1) * self.highest
-    cdef cplx error = self.d[rank - 1]
+    cdef cplx output = self.prior[rank - 1], error = self.d[rank - 1]
     cdef Py_ssize_t i
     for i in range(rank - 1, 0, -1):
-        if learn:
-            xi[i] += (1 - self.forgetting) * (z_power(error) - xi[i])
-            omega[i] = self.length[i] / (xi[i] + 1 / HUGE)
-        error = z_mul_sub(self.d[i - 1], z_make(omega[i], 0), error)
-    return error
+        output = z_scale_sub(self.prior[i - 1], output, omega[i])
+        xi[i] += (1 - self.forgetting) * (z_power(error) - xi[i])
+        omega[i] = self.length[i] / (xi[i] + 1 / HUGE)
+        error = z_scale_sub(self.d[i - 1], error, omega[i])
+    return output

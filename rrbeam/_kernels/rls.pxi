@@ -2,44 +2,52 @@
 #
 #     k = Pr / (α + rᴴPr)        P ← (P - k rᴴP) / α        w = Pa / aᴴPa
 #
-# The rank-one update is made on the factors of P = L⁻ᴴ diag(d) L⁻¹, with L unit lower triangular. So P stays
+# The rank-one update is made on the factors of P⁻¹ = L diag(e) Lᴴ, with L unit lower triangular. So P stays
 # Hermitian and positive by construction, single precision carries only the square root of its condition
 # number, and a snapshot costs M² complex multiply-adds where the plain form costs 2M².
-# From x = r and β = α, each column j of L in turn does, with f = x_j,
+# From x = r and γ = 1 / α, each column j of L in turn does, with f = x_j,
 #
-#     β' = β + d_j |f|²        x ← x - f L_j        L_j ← L_j + (d_j f* / β') x        d_j ← d_j β / (β' α)
+#     grown = e_j + γ |f|²        share = γ / grown        pull = share f
+#     x ← x - f L_j               L_j ← L_j + pull* x      γ ← share e_j        e_j ← α grown
 #
-# on the rows below j. The f's make up L⁻¹r, and the last β is the gain's denominator, α + rᴴPr.
+# on the rows below j. The f's make up L⁻¹r, and the last γ is one over the gain's denominator, α + rᴴPr.
+#
+# The rows take eight real multiplications each, or six if they are carried as z = x / f. With f′ for the f
+# of the column before, and the real ρ = pull* f,
+#
+#     z ← (f′ / f) z - L_j        L_j ← L_j + ρ z
+#
+# That pays for its division where there are many rows. An f of zero is first moved, by far less than rounding
+# would move it.
 #
 # The snapshots are first moved, in O(M), to a basis in which the steering vector is a unit vector.
 # There Pa / aᴴPa is simply a column of L⁻ᴴ, so that column's f is the output. Further constraints become
 # further unit vectors, at no cost.
 #
-# A column needs only the x and β of the columns before it. So a whole chunk of snapshots goes through one
+# A column needs only the x and γ of the columns before it. So a whole chunk of snapshots goes through one
 # group of LANES columns before the next, with pieces of L held in registers. Inside a group each column works
 # behind its neighbour, as in Gentleman and Kung's systolic array. Nothing is ever summed across lanes, and a
-# snapshot meets the same operations wherever it falls in a chunk. rls.h has the two inner loops.
+# snapshot meets the same operations wherever it falls in a chunk. rls.h has the inner loops.
 
 cdef extern from "rls.h" nogil:
-    enum: FOLDED
-    enum: LAG
-    enum: TILE
-    ctypedef struct Step:
-        cvec f
+    enum: FOLDED, LAG, TILE, HIGH, CHUNK, RAMP, PITCH
+    ctypedef struct Fading:
+        vec alpha
+        vec floor
     vec update_triangle(
-        cvec *L, vec d, const cvec *x, real *beta, Step *steps, Py_ssize_t count, int width,
-        real alpha, real ceiling, const char *ahead
+        cvec *L, vec e, Fading *fading, const cvec *x, const real *entering, Py_ssize_t stride,
+        vec *gammas, cvec *steps, Py_ssize_t count, int width, const char *ahead
     )
-    void update_tile(cvec *L, cvec *x, Py_ssize_t pitch, Step *steps, Py_ssize_t count, int first, int high)
+    void divide_steps(cvec *steps, cplx *divisor, Py_ssize_t count)
+    void update_tile(cvec *L, cvec *x, cvec *steps, Py_ssize_t count, int first, int high, bint divided)
 
-# A direction that carries no power (a dead or doubled channel) has d growing as α⁻ⁱ.
-# It stops at CEILING over the peak ‖r‖², which no direction with real noise in it reaches.
-cdef double CEILING = 1e10 if SINGLE else 1e22
-
-cdef enum:
-    CHUNK = 512
-    RAMP = LAG * LANES        # steps that a group's last column may need after the end of a chunk
-    PITCH = CHUNK + RAMP + 1  # odd, so that blocks of rows do not meet in the cache
+# A direction that carries no power (a dead or doubled channel) has e falling as αⁱ.
+# It stops at FLOOR times the peak ‖r‖², which no direction with real noise in it reaches.
+cdef double FLOOR = 1e-10 if SINGLE else 1e-22
+# A gain within this factor of 1 goes into the first γ, squared, which saves multiplying the snapshots by it.
+cdef double MILD = 1e6 if SINGLE else 1e60
+# The fewest channels at which rows are divided by f.
+cdef Py_ssize_t DIVIDED_FROM = 8 * LANES if sizeof(vec) > 16 else 48
 
 
 cdef class FullRankRls(Adaptive):
@@ -50,14 +58,17 @@ cdef class FullRankRls(Adaptive):
     cdef int *place   # where each channel comes when the pivots are put last
     cdef cplx *mix    # the change of basis adds mix[j, i] times pivot j to channel i
     cdef cvec *L      # as Buffers.triangle lays it out
-    cdef real *d
+    cdef real *e
     cdef cvec *L_start  # the factors of P = I
-    cdef real *d_start
+    cdef real *e_start
 
     cdef cvec *mixes  # `mix`, in blocks of rows
     cdef const char *ahead  # the next chunk's input, which is fetched while this one is worked on
-    cdef Step *steps  # of the group being updated
-    cdef real *beta   # on its way to the next group, for each time
+    cdef cvec *steps  # the group being updated has each step's f here, and its pull PITCH further on
+    cdef Fading *fading
+    cdef vec *gammas  # after each of those steps
+    cdef cplx *divisor  # for each time, the f that the rows below are divided by, if they are
+    cdef real owed    # the part of `gain` that the staged snapshots were not multiplied by
 
     # JIO-RLS only
     cdef Py_ssize_t reduced_blocks
@@ -80,24 +91,27 @@ cdef class FullRankRls(Adaptive):
         self.mix = <cplx *>self.numbers("mix", "complex", pivots * m)
         self.L = <cvec *><size_t>self.buffers.triangle("L", m)
         self.L_start = <cvec *><size_t>self.buffers.triangle("L_start", m)
-        self.d = <real *>self.numbers("d", "real", m)
-        self.d_start = <real *>self.numbers("d_start", "real", m)
+        self.e = <real *>self.numbers("e", "real", m)
+        self.e_start = <real *>self.numbers("e_start", "real", m)
 
         self.chunk = CHUNK if m * sizeof(real) < 256 else CHUNK // 2  # to stay in the cache
         self.energy = <real *>self.scratch(self.chunk * sizeof(real))
-        self.staged = <cvec *>self.scratch(self.blocks * PITCH * sizeof(cvec))
-        self.partial = <vec *>self.scratch(self.chunk * sizeof(vec))
+        self.staged = <cvec *>self.scratch((LAG + self.blocks * PITCH) * sizeof(cvec)) + LAG
         self.mixes = <cvec *>self.scratch(pivots * self.blocks * sizeof(cvec))
-        self.steps = <Step *>self.scratch((1 + PITCH) * sizeof(Step)) + 1
-        self.beta = <real *>self.scratch((RAMP + PITCH + LANES) * sizeof(real)) + RAMP
+        self.steps = <cvec *>self.scratch(2 * (LAG + PITCH) * sizeof(cvec)) + LAG
+        self.fading = <Fading *>self.scratch(sizeof(Fading))
+        self.gammas = <vec *>self.scratch((2 * LAG + PITCH + RAMP) * sizeof(vec)) + 2 * LAG
+        self.partial = self.gammas  # They are not needed at once.
+        if m >= DIVIDED_FROM:
+            self.divisor = <cplx *>self.scratch((RAMP + PITCH) * sizeof(cplx)) + RAMP
 
     cdef void begin(self, double power, double fade) noexcept nogil:
-        cdef double delta = self.delta / self.gain / self.gain / fade if self.delta else 1 / power
+        cdef double load = self.gain * fade / self.delta * self.gain if self.delta else power
         cdef Py_ssize_t j
-        delta = max(1 / HUGE, min(delta, CEILING / self.peak))
+        load = max(load, FLOOR * self.peak)
         copy(self.L, self.L_start, self.size)  # P(0) = δI
         for j in range(self.m):
-            self.d[j] = delta * self.d_start[j]
+            self.e[j] = min(load * self.e_start[j], HUGE)
         if self.reduced_blocks:
             scale(self.Pa_bar, self.a_bar, 1 / power, self.reduced_blocks)  # P̄(0) = δ̄I
 
@@ -105,6 +119,7 @@ cdef class FullRankRls(Adaptive):
         cdef Py_ssize_t j, b
         cdef vec inside = v_first(self.leading)
         self.ahead = <const char *>(x + count * self.m)
+        self.owed = self.gain if 1 / MILD < self.gain < MILD else 1
         for j in range(self.pivots):
             memcpy(self.padded, self.mix + j * self.m, self.m * sizeof(cplx))
             for b in range(self.blocks):
@@ -123,24 +138,27 @@ cdef class FullRankRls(Adaptive):
     cdef Py_ssize_t adapt(self, Py_ssize_t count, cplx *y) noexcept nogil:
         cdef Py_ssize_t t, group, first = 0, columns = self.leading, output = self.m - self.pivots
         cdef cvec *L = self.L
-        cdef real *beta = self.beta
-        cdef vec alpha = v_all(self.forgetting), total = v_all(0)
-        for t in range((count + LANES - 1) // LANES):
-            v_store(beta + t * LANES, alpha)
-        for t in range(LAG):
-            v_store(beta + count + t * LANES, v_all(1))
+        cdef real total = 0
+        memset(self.gammas + count, 0, 2 * RAMP * sizeof(vec))
+        for t in range(count if self.divisor else 0):
+            self.divisor[t] = z_make(1, 0)
         for group in range(self.blocks):
-            self.update_group(L, self.staged + group * PITCH, self.d + first, columns, count)
-            self.update_below(L + FOLDED, group + 1, columns, count)
+            self.update_group(L, self.staged + group * PITCH, first, columns, count)
             if first <= output < first + columns:
                 self.put_out(output - first, count, y)
+            if not self.divisor:
+                update_below(self, L + FOLDED, group + 1, columns, count, False)
+            elif group + 1 < self.blocks:
+                self.divide_below(L + FOLDED, group + 1, count)
             L += FOLDED + (self.blocks - 1 - group) * LANES
             first += columns
             columns = LANES
 
-        for t in range((count + LANES - 1) // LANES):  # β only grows, so the last shows any overflow.
-            total = v_add(total, v_load(beta + t * LANES))
-        if v_full(v_within(total, v_all(0), v_all(HUGE))):
+        if self.divisor and self.energy[0] == 0:  # Silence comes alone, and its f's were moved off zero.
+            y[0] = z_make(0, 0)
+        for t in range(self.m):  # An overflow anywhere reaches e, and stays there.
+            total += 0 * self.e[t]
+        if total == 0:
             return count
         self.begin(self.peak / self.m, 1)
         for t in range(count):
@@ -148,59 +166,59 @@ cdef class FullRankRls(Adaptive):
                 return t
         return count - 1
 
-    cdef void update_group(self, cvec *L, cvec *x, real *d, int columns, Py_ssize_t count) noexcept nogil:
-        """The group's own rows. Columns that it lacks have x = 0 and d = 0, and only pass β on."""
-        cdef real alpha = self.forgetting, ceiling = CEILING / self.peak
-        cdef real lanes[16]
-        cdef vec new
-        cdef Py_ssize_t j
-        for j in range(LANES):
-            lanes[j] = d[j] if j < columns else 0
+    cdef void update_group(
+        self, cvec *L, cvec *x, Py_ssize_t first, int columns, Py_ssize_t count
+    ) noexcept nogil:
+        """The group's own rows. Columns that it lacks have x = 0 and e = 1, and only pass γ on."""
+        cdef real start = self.owed * self.owed / self.forgetting
+        cdef vec *gammas = self.gammas
+        cdef const real *entering = <real *>&gammas[RAMP - LAG] + LANES - 1 if first else &start
+        cdef vec own = v_first(columns), ones = v_keep(v_all(1), v_after(columns))
+        cdef vec e = v_add(ones, v_keep(v_load(self.e + first), own))
+        self.fading.alpha = v_max(ones, v_all(self.forgetting))
+        self.fading.floor = v_keep(v_all(FLOOR * self.peak), own)
         clear(x + count, RAMP)
-        new = v_load(lanes)
         if self.m <= FOLDED:
-            new = update_triangle(L, new, x, self.beta, self.steps, count, FOLDED, alpha, ceiling, self.ahead)
+            e = update_triangle(
+                L, e, self.fading, x, &start, 0, gammas, self.steps, count, FOLDED, self.ahead
+            )
         else:
-            new = update_triangle(L, new, x, self.beta, self.steps, count, LANES, alpha, ceiling, self.ahead)
+            e = update_triangle(
+                L, e, self.fading, x, entering, LANES if first else 0, gammas, self.steps, count, LANES,
+                self.ahead
+            )
         self.ahead += count * columns * sizeof(cplx)
-        v_store(lanes, new)
-        memcpy(d, lanes, columns * sizeof(real))
+        memcpy(self.e + first, &e, columns * sizeof(real))
 
-    cdef void update_below(self, cvec *L, Py_ssize_t block, int columns, Py_ssize_t count) noexcept nogil:
-        """The rows from `block` on. Eight vectors at a time hide the latency of the multiply-adds."""
-        cdef int tile, high
-        cdef cvec *x
-        while block < self.blocks:
-            high = 4 if TILE < 4 and block + 4 <= self.blocks else min(2, self.blocks - block)
-            x = self.staged + block * PITCH
-            for tile in range((columns + TILE - 1) // TILE):
-                if TILE < 4 and high == 4:
-                    update_tile(L, x, PITCH, self.steps, count, tile * TILE, 4)
-                elif high == 2:
-                    update_tile(L, x, PITCH, self.steps, count, tile * TILE, 2)
-                else:
-                    update_tile(L, x, PITCH, self.steps, count, tile * TILE, 1)
-            L += high * LANES
-            block += high
+    cdef void divide_below(self, cvec *L, Py_ssize_t block, Py_ssize_t count) noexcept nogil:
+        """The rows from `block` on, divided. That block's own triangle is next, and takes them undivided."""
+        cdef cvec *x = self.staged + block * PITCH
+        cdef const cplx *divisor = self.divisor
+        cdef Py_ssize_t t
+        divide_steps(self.steps, self.divisor, count)
+        update_below(self, L, block, LANES, count, True)
+        for t in range(count):
+            x[t] = c_mul(x[t], c_all(divisor[t]))
 
     cdef void put_out(self, Py_ssize_t lane, Py_ssize_t count, cplx *y) noexcept nogil:
         """That lane's f is x = (Pa)ᴴr / aᴴPa. For JIO-RLS, w̄ᴴr̄ = w̄ᴴā x is the same, since w̄ᴴā = 1."""
-        cdef const real *f = <real *>&self.steps[LAG * lane].f + lane
-        cdef real back = self.output_scale(), alpha = self.forgetting, floor = self.peak / CEILING
-        cdef real inverse = 0, other = 0  # 1 / āᴴP̄ā = inverse + α other, so that two sums take turns
+        cdef const real *f = <real *>&self.steps[LAG * lane] + lane
+        cdef real back = self.output_scale() * self.owed, alpha = self.forgetting
+        cdef real units = self.owed * self.owed
+        cdef real inverse = 0, other = 0  # 1 / āᴴP̄ā = units (inverse + α other), so that two sums take turns
         cdef bint reduced = self.reduced_blocks
         cdef Py_ssize_t t
         cdef cplx x
         if reduced:
-            inverse = 1 / dot(self.a_bar, self.Pa_bar, self.reduced_blocks).re
+            inverse = 1 / dot(self.a_bar, self.Pa_bar, self.reduced_blocks).re / units
         for t in range(count):
             x = z_make(f[0], f[LANES])
-            f += 4 * LANES
+            f += 2 * LANES
             y[t] = z_scale(x, back)
             if reduced:
-                inverse, other = alpha * alpha * other + (floor + x.re * x.re + x.im * x.im), inverse
+                inverse, other = alpha * alpha * other + z_power(x), inverse
         if reduced:
-            settle_reduced(self, 1 / (inverse + alpha * other))
+            settle_reduced(self, 1 / (units * (inverse + alpha * other) + FLOOR * self.peak))
 
 
 cdef class JioRls(FullRankRls):
@@ -221,6 +239,26 @@ cdef class JioRls(FullRankRls):
         self.w_bar = self.vectors("w_bar", 1, rank)
 
 
+cdef inline void update_below(
+    FullRankRls self, cvec *L, Py_ssize_t block, int columns, Py_ssize_t count, bint divided
+) noexcept nogil:
+    """The rows from `block` on."""
+    cdef int tile, high
+    cdef cvec *x
+    while block < self.blocks:
+        high = HIGH if block + HIGH <= self.blocks else min(2, self.blocks - block)
+        x = self.staged + block * PITCH
+        for tile in range((columns + TILE - 1) // TILE):
+            if HIGH == 4 and high == 4:
+                update_tile(L, x, self.steps, count, tile * TILE, 4, divided)
+            elif HIGH >= 2 and high == 2:
+                update_tile(L, x, self.steps, count, tile * TILE, 2, divided)
+            else:
+                update_tile(L, x, self.steps, count, tile * TILE, 1, divided)
+        L += high * LANES
+        block += high
+
+
 cdef inline cvec block_of(const cplx *row, Py_ssize_t b, Py_ssize_t leading, vec inside) noexcept nogil:
     return c_load(row + leading + (b - 1) * LANES) if b else c_keep(c_load(row), inside)
 
@@ -231,9 +269,10 @@ cdef inline void change_basis(
 ) noexcept nogil:
     """Stage the snapshots in the new basis, each block of rows along time, and note their energies."""
     cdef Py_ssize_t t, i, b, j, m = self.m, leading = self.leading
-    # A row is copied if its channels must move, or if a whole vector would leave the `available` snapshots.
-    cdef Py_ssize_t direct = 0 if self.reordered else available - (LANES - 1) // m
-    cdef vec gain = v_all(self.gain), inside = v_first(leading), power = v_all(0)
+    cdef real gain = self.gain / self.owed
+    # A row is copied to move or scale its channels, or if a whole vector would leave the `available` ones.
+    cdef Py_ssize_t direct = 0 if self.reordered or gain != 1 else available - (LANES - 1) // m
+    cdef vec units = v_all(self.owed * self.owed), inside = v_first(leading), power = v_all(0)
     cdef vec *partial = self.partial
     cdef vec *energy = <vec *>self.energy
     cdef cvec *staged = self.staged
@@ -244,18 +283,18 @@ cdef inline void change_basis(
         row = x + t * m
         if t >= direct:
             for i in range(m):
-                self.padded[self.place[i]] = row[i]
+                self.padded[self.place[i]] = z_scale(row[i], gain)
             row = self.padded
-        last = c_scale(c_in_registers(c_all(row[m - 1])), gain)
+        last = c_in_registers(c_all(row[m - 1]))
         for b in range(blocks):
-            r = c_scale(block_of(row, b, leading, inside), gain)
-            power = v_add(power, c_power(r)) if b else c_power(r)
+            r = block_of(row, b, leading, inside)
+            power = c_power_add(power, r) if b else c_power(r)
             for j in range(pivots - 1):
-                r = c_mul_add(r, mixes[j * blocks + b], c_scale(c_all(row[m - pivots + j]), gain))
+                r = c_mul_add(r, mixes[j * blocks + b], c_all(row[m - pivots + j]))
             staged[b * PITCH + t] = c_mul_add(r, mixes[(pivots - 1) * blocks + b], last)
         partial[t] = power
     for t in range((count + LANES - 1) // LANES):
-        energy[t] = v_totals(partial + t * LANES, 1)
+        energy[t] = v_mul(v_totals(partial + t * LANES, 1), units)
 
 
 cdef void settle_reduced(FullRankRls self, real along) noexcept nogil:

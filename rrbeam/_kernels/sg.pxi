@@ -15,7 +15,7 @@ cdef inline void project(cvec *r, const cvec *Q, Py_ssize_t k, Py_ssize_t blocks
     """r ← Πr"""
     cdef Py_ssize_t j
     for j in range(k):
-        subtract(r, r, dot(Q + j * blocks, r, blocks), Q + j * blocks, blocks)
+        subtract_all(r, r, c_spread(products(Q + j * blocks, r, blocks)), Q + j * blocks, blocks)
 
 
 cdef void restore(cvec *w, const cvec *start, const cvec *Q, Py_ssize_t k, Py_ssize_t blocks) noexcept nogil:
@@ -82,16 +82,18 @@ cdef inline void frost(FullRankSg self, Py_ssize_t count, cplx *y, cvec *w, Py_s
     cdef const cvec *Q = self.Q
     cdef const real *energy = self.energy
     cdef cvec *r = self.staged
-    cdef Py_ssize_t i, k = self.k
-    cdef cplx x
+    cdef Py_ssize_t i, b, k = self.k
+    cdef cvec x, along
     for i in range(count):
         if automatic:
             level = max(decay * level, energy[i] + floor)
             step = normalised / level
-        x = dot(w, r, blocks)
-        y[i] = z_scale(x, back)
-        project(r, Q, k, blocks)
-        subtract(w, w, z_scale(z_conj(x), step), r, blocks)
+        x = c_spread(products(w, r, blocks))
+        y[i] = z_scale(c_first(x), back)
+        project(r, Q + blocks, k - 1, blocks)  # The first constraint's share comes off as w is updated.
+        along = c_spread(products(Q, r, blocks))
+        for b in range(blocks):
+            w[b] = c_mul_sub(w[b], c_mul_sub(r[b], Q[b], along), c_conj_scale(x, step))
         r += blocks
     self.level = level
 
@@ -112,49 +114,53 @@ cdef class JioSg(Ranked):
     cdef cvec *Q
     cdef cvec *S
     cdef cvec *S_start
-    cdef cplx *Q_bar
+    cdef Py_ssize_t reduced_blocks  # vectors in D elements
+    cdef cvec *Q_bar
+    cdef cvec *w_bar
+    cdef cvec *w_bar_start
+    cdef cvec *r_bar
+    cdef cvec *parts  # of each element of r̄, before their lanes are summed
+    cdef cvec *pulls  # on each column of S_D
     cdef cplx *a_bar
-    cdef cplx *w_bar
-    cdef cplx *w_bar_start
-    cdef cplx *r_bar
 
     def __cinit__(self, Py_ssize_t m, Py_ssize_t lowest, Py_ssize_t rank, Py_ssize_t k, Py_ssize_t k_bar):
         self.k = k
         self.k_bar = k_bar
+        self.reduced_blocks = (rank + LANES - 1) // LANES
         self.Q = self.vectors("Q", k, m)
         self.S = self.vectors("S", rank, m)
         self.S_start = self.vectors("S_start", rank, m)
-        self.Q_bar = <cplx *>self.numbers("Q_bar", "complex", k_bar * rank)
+        self.Q_bar = self.vectors("Q_bar", k_bar, rank, True)
         self.a_bar = <cplx *>self.numbers("a_bar", "complex", rank)
-        self.w_bar = <cplx *>self.numbers("w_bar", "complex", rank)
-        self.w_bar_start = <cplx *>self.numbers("w_bar_start", "complex", rank)
-        self.r_bar = <cplx *>self.scratch(rank * sizeof(cplx))
+        self.w_bar = self.vectors("w_bar", 1, rank, True)
+        self.w_bar_start = self.vectors("w_bar_start", 1, rank, True)
+        self.r_bar = <cvec *>self.scratch(self.reduced_blocks * sizeof(cvec))
+        self.pulls = <cvec *>self.scratch(self.reduced_blocks * sizeof(cvec))
+        self.parts = <cvec *>self.scratch(self.reduced_blocks * LANES * sizeof(cvec))
 
     cdef void begin(self, double power, double fade) noexcept nogil:
         Ranked.begin(self, power, fade)
         self.level = 0
 
     cdef Py_ssize_t adapt(self, Py_ssize_t count, cplx *y) noexcept nogil:
-        cdef Py_ssize_t d, rank = self.highest, blocks = self.blocks
-        if blocks == 1:
-            jio_sg(self, count, y, 1)
+        cdef Py_ssize_t d, rank = self.highest, blocks = self.blocks, reduced = self.reduced_blocks
+        if rank != 4:
+            jio_sg(self, count, y, blocks, rank)
+        elif blocks == 1:
+            jio_sg(self, count, y, 1, 4)
         elif blocks == 2:
-            jio_sg(self, count, y, 2)
+            jio_sg(self, count, y, 2, 4)
         elif blocks == 4:
-            jio_sg(self, count, y, 4)
+            jio_sg(self, count, y, 4, 4)
         else:
-            jio_sg(self, count, y, blocks)
+            jio_sg(self, count, y, blocks, 4)
         if restore_is_due(self, count):
             for d in range(rank):
                 restore(self.S + d * blocks, self.S_start + d * blocks, self.Q, self.k, blocks)
-                self.r_bar[d] = z_mul_sub(self.w_bar[d], z_make(1, 0), self.w_bar_start[d])
-            project_reduced(self.r_bar, self.Q_bar, self.k_bar, rank)
-            for d in range(rank):
-                self.w_bar[d] = z_mul_sub(self.w_bar_start[d], z_make(-1, 0), self.r_bar[d])
+            restore(self.w_bar, self.w_bar_start, self.Q_bar, self.k_bar, reduced)
         self.diverged = not (
-            norm2(self.S, rank * blocks) * dot_reduced(self.w_bar, self.w_bar, rank).re
-            < DIVERGED * norm2(self.S_start, rank * blocks)
-            * dot_reduced(self.w_bar_start, self.w_bar_start, rank).re
+            norm2(self.S, rank * blocks) * norm2(self.w_bar, reduced)
+            < DIVERGED * norm2(self.S_start, rank * blocks) * norm2(self.w_bar_start, reduced)
         )
         return count
 
@@ -163,8 +169,8 @@ cdef class JioSg(Ranked):
         cdef Py_ssize_t d, rank = best_rank(self)
         cdef cplx x = z_make(0, 0), gain = x, chosen = x, candidate
         for d in range(1, self.highest + 1):
-            x = z_conj_mul_add(x, self.w_bar[d - 1], self.r_bar[d - 1])
-            gain = z_conj_mul_add(gain, self.w_bar[d - 1], self.a_bar[d - 1])
+            x = z_conj_mul_add(x, element(self.w_bar, d - 1), element(self.r_bar, d - 1))
+            gain = z_conj_mul_add(gain, element(self.w_bar, d - 1), self.a_bar[d - 1])
             if d >= self.lowest:
                 candidate = z_mul(x, z_inverse(gain)) if z_power(gain) > 0 else x
                 charge(self, d, candidate)
@@ -173,54 +179,48 @@ cdef class JioSg(Ranked):
         return chosen
 
 
-cdef inline cplx dot_reduced(const cplx *a, const cplx *b, Py_ssize_t rank) noexcept nogil:
-    cdef cplx total = z_make(0, 0)
-    cdef Py_ssize_t d
-    for d in range(rank):
-        total = z_conj_mul_add(total, a[d], b[d])
-    return total
+cdef inline cplx element(const cvec *v, size_t i) noexcept nogil:
+    cdef const real *part = <const real *>(v + i // LANES) + i % LANES
+    return z_make(part[0], part[LANES])
 
 
-cdef inline void project_reduced(cplx *r, const cplx *Q, Py_ssize_t k, Py_ssize_t rank) noexcept nogil:
-    """r̄ ← Π̄r̄"""
-    cdef Py_ssize_t j, d
-    cdef cplx along
-    for j in range(k):
-        along = dot_reduced(Q + j * rank, r, rank)
-        for d in range(rank):
-            r[d] = z_mul_sub(r[d], along, Q[j * rank + d])
-
-
-cdef inline void jio_sg(JioSg self, Py_ssize_t count, cplx *y, Py_ssize_t blocks) noexcept nogil:
+cdef inline void jio_sg(
+    JioSg self, Py_ssize_t count, cplx *y, Py_ssize_t blocks, Py_ssize_t rank
+) noexcept nogil:
     cdef real back = self.output_scale(), level = self.level, decay = LEVEL_DECAY, floor = 1 / HUGE
     cdef real step_s = self.step_s / self.gain / self.gain, step_w = self.step_w / self.gain / self.gain
     cdef real normalised_s = NORMALISED_STEP / 2, normalised_w = NORMALISED_STEP / 2 / self.reach
-    cdef bint automatic_s = self.step_s == 0, automatic_w = self.step_w == 0
-    cdef Py_ssize_t i, d, rank = self.highest
+    cdef bint automatic_s = self.step_s == 0, automatic_w = self.step_w == 0, selects = self.lowest < rank
+    cdef Py_ssize_t i, b, d, reduced = (rank + LANES - 1) // LANES
     cdef cvec *r = self.staged
     cdef cvec *S = self.S
-    cdef cplx *w_bar = self.w_bar
-    cdef cplx *r_bar = self.r_bar
-    cdef cplx x, pull_s, pull_w
+    cdef cvec *w_bar = self.w_bar
+    cdef cvec *r_bar = self.r_bar
+    cdef cvec *pulls = self.pulls
+    cdef cvec held[16]  # At the default rank, the parts stay in registers.
+    cdef cvec *parts = &held[0] if rank == 4 else self.parts
+    cdef cvec x
+    clear(held, LANES)
     for i in range(count):
         level = max(decay * level, self.energy[i] + floor)
         if automatic_s:
-            step_s = normalised_s / level / dot_reduced(w_bar, w_bar, rank).re
+            step_s = normalised_s / level / norm2(w_bar, reduced)
         if automatic_w:
             step_w = normalised_w / level
 
-        x = z_make(0, 0)
         for d in range(rank):
-            r_bar[d] = dot(S + d * blocks, r, blocks)  # r̄ = S_Dᴴr
-            x = z_conj_mul_add(x, w_bar[d], r_bar[d])  # x̄ = w̄ᴴr̄
-        y[i] = z_scale(x if self.lowest == rank else self.select(), back)
+            parts[d] = products(S + d * blocks, r, blocks)
+        for b in range(reduced):  # r̄ = S_Dᴴr
+            r_bar[b] = c_make(v_totals(&parts[b * LANES].re, 2), v_totals(&parts[b * LANES].im, 2))
+        x = c_spread(products(w_bar, r_bar, reduced))  # x̄ = w̄ᴴr̄
+        for b in range(reduced):
+            pulls[b] = c_conj_scale(c_mul(x, w_bar[b]), step_s)
+        y[i] = z_scale(self.select() if selects else c_first(x), back)
 
         project(r, self.Q, self.k, blocks)
-        project_reduced(r_bar, self.Q_bar, self.k_bar, rank)
-        pull_s = z_scale(x, step_s)
-        pull_w = z_scale(z_conj(x), step_w)
+        project(r_bar, self.Q_bar, self.k_bar, reduced)
+        subtract_all(w_bar, w_bar, c_conj_scale(x, step_w), r_bar, reduced)
         for d in range(rank):
-            subtract(S + d * blocks, S + d * blocks, z_conj(z_mul(pull_s, w_bar[d])), r, blocks)
-            w_bar[d] = z_mul_sub(w_bar[d], pull_w, r_bar[d])
+            subtract(S + d * blocks, S + d * blocks, element(pulls, d), r, blocks)
         r += blocks
     self.level = level

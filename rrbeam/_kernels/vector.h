@@ -76,6 +76,12 @@ OP void v_store(real *p, vec v) { memcpy(p, &v, sizeof v); }
 
 #include "lanes.h"
 
+/* `least` is added to the lanes that are no larger than half of it. */
+OP vec v_off_zero(vec a, vec least) {
+    vec half = v_mul(least, v_all(0.5));
+    return v_add(a, v_keep(least, v_within(a, -half, half)));
+}
+
 /* ---- Complex vectors ---- */
 
 OP cvec c_zero(void) { return (cvec){v_all(0), v_all(0)}; }
@@ -85,9 +91,10 @@ OP cvec c_sub(cvec a, cvec b) { return (cvec){v_sub(a.re, b.re), v_sub(a.im, b.i
 OP cvec c_scale(cvec a, vec s) { return (cvec){v_mul(a.re, s), v_mul(a.im, s)}; }
 OP cvec c_keep(cvec a, vec mask) { return (cvec){v_keep(a.re, mask), v_keep(a.im, mask)}; }
 /* s + x a */
-OP cvec c_scale_add(cvec s, cvec a, real x) {
-    return (cvec){v_mul_add(s.re, a.re, v_all(x)), v_mul_add(s.im, a.im, v_all(x))};
-}
+OP cvec c_times_add(cvec s, cvec a, vec x) { return (cvec){v_mul_add(s.re, a.re, x), v_mul_add(s.im, a.im, x)}; }
+OP cvec c_scale_add(cvec s, cvec a, real x) { return c_times_add(s, a, v_all(x)); }
+/* The squares of the real and imaginary parts, summed apart, which halves the chain of additions. */
+OP cvec c_squares_add(cvec s, cvec a) { return (cvec){v_mul_add(s.re, a.re, a.re), v_mul_add(s.im, a.im, a.im)}; }
 /* a + j b, and a - j b */
 OP cvec c_add_turned(cvec a, cvec b) { return (cvec){v_sub(a.re, b.im), v_add(a.im, b.re)}; }
 OP cvec c_sub_turned(cvec a, cvec b) { return (cvec){v_add(a.re, b.im), v_sub(a.im, b.re)}; }
@@ -104,6 +111,8 @@ OP cvec c_mul_sub(cvec s, cvec a, cvec b) {
     return (cvec){v_mul_add(v_mul_sub(s.re, a.re, b.re), a.im, b.im),
                   v_mul_sub(v_mul_sub(s.im, a.re, b.im), a.im, b.re)};
 }
+/* a b - s */
+OP cvec c_mul_less(cvec a, cvec b, cvec s) { return c_mul_add((cvec){-s.re, -s.im}, a, b); }
 /* a b */
 OP cvec c_mul(cvec a, cvec b) {
     return (cvec){v_mul_sub(v_mul(a.re, b.re), a.im, b.im), v_mul_add(v_mul(a.re, b.im), a.im, b.re)};
@@ -118,6 +127,8 @@ OP cvec c_conj_mul_add(cvec s, cvec a, cvec b) {
                   v_mul_sub(v_mul_add(s.im, a.re, b.im), a.im, b.re)};
 }
 OP cvec c_make(vec re, vec im) { return (cvec){re, im}; }
+OP cplx c_first(cvec a) { return (cplx){v_lane(a.re, 0), v_lane(a.im, 0)}; }
+OP cvec c_conj_scale(cvec a, real s) { return (cvec){v_mul(a.re, v_all(s)), v_mul(a.im, v_all(-s))}; }
 OP cvec c_join(cvec a, cvec b, int n) { return (cvec){v_join(a.re, b.re, n), v_join(a.im, b.im, n)}; }
 OP cvec c_reverse(cvec a) { return (cvec){v_reverse(a.re), v_reverse(a.im)}; }
 /* Lane j of the complex vector at p, in every lane. */
@@ -127,6 +138,14 @@ OP cvec c_in_registers(cvec a) {
 #if defined(__AVX2__)
     __asm__("" : "+v"(a.re), "+v"(a.im));
 #endif
+    return a;
+}
+/* a, which the compiler may not use until it has b. */
+OP vec v_later_than(vec a, vec b) {
+#if defined(__AVX2__)
+    __asm__("" : "+v"(a) : "v"(b));
+#endif
+    (void)b;
     return a;
 }
 /* Makes the compiler load again what it stored at p: a load spreads a lane for nothing, and registers are few.
@@ -142,6 +161,7 @@ OP cvec c_in_registers(cvec a) {
 OP cplx z_make(real re, real im) { return (cplx){re, im}; }
 OP cplx z_conj(cplx a) { return (cplx){a.re, -a.im}; }
 OP cplx z_scale(cplx a, real s) { return (cplx){a.re * s, a.im * s}; }
+OP cplx z_scale_sub(cplx s, cplx a, real x) { return (cplx){s.re - a.re * x, s.im - a.im * x}; }
 OP real z_power(cplx a) { return a.re * a.re + a.im * a.im; }
 OP cplx z_mul(cplx a, cplx b) { return (cplx){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
 OP cplx z_mul_sub(cplx s, cplx a, cplx b) {
@@ -154,23 +174,24 @@ OP cplx z_inverse(cplx a) { return z_scale(z_conj(a), 1 / z_power(a)); }
 
 /* ---- Loops over `n` complex vectors, n >= 1 ---- */
 
-/* aᴴb */
-OP cplx dot(const cvec *a, const cvec *b, ptrdiff_t n) {
+/* aᴴb, before its lanes are summed */
+OP cvec products(const cvec *a, const cvec *b, ptrdiff_t n) {
     cvec sum = c_conj_mul(a[0], b[0]);
     for (ptrdiff_t i = 1; i < n; i++) sum = c_add(sum, c_conj_mul(a[i], b[i]));
-    return c_total(sum);
+    return sum;
 }
+OP cplx dot(const cvec *a, const cvec *b, ptrdiff_t n) { return c_total(products(a, b, n)); }
 /* ‖a‖² */
 OP real norm2(const cvec *a, ptrdiff_t n) {
     vec sum = c_power(a[0]);
     for (ptrdiff_t i = 1; i < n; i++) sum = c_power_add(sum, a[i]);
     return c_total((cvec){sum, sum}).re;
 }
-/* out = a - z b */
-OP void subtract(cvec *out, const cvec *a, cplx z, const cvec *b, ptrdiff_t n) {
-    cvec factor = c_all(z);
-    for (ptrdiff_t i = 0; i < n; i++) out[i] = c_mul_sub(a[i], b[i], factor);
+/* out = a - z b, where `subtract_all` has z in every lane */
+OP void subtract_all(cvec *out, const cvec *a, cvec z, const cvec *b, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < n; i++) out[i] = c_mul_sub(a[i], b[i], z);
 }
+OP void subtract(cvec *out, const cvec *a, cplx z, const cvec *b, ptrdiff_t n) { subtract_all(out, a, c_all(z), b, n); }
 /* out = s a */
 OP void scale(cvec *out, const cvec *a, real s, ptrdiff_t n) {
     for (ptrdiff_t i = 0; i < n; i++) out[i] = c_scale(a[i], v_all(s));

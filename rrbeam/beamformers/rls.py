@@ -41,20 +41,29 @@ class _Rls(Recursive):
         count = len(constraints.f)
         unit = float(np.linalg.norm(constraints._quiescent))
         order, T = _change_of_basis(constraints._basis, constraints._quiescent / unit)
-        L_start, d_start = _factors(T)
-        L, d = (L_start, d_start) if root is None else _factors(T @ root[order])
+        L_start, e_start = _factors(T)
+        L, e = (L_start, e_start) if root is None else _factors(T @ root[order])
         extra, buffers = self._reduced_part(constraints)
         kernel = self._new_kernel(
             *(count, order, *extra),
             carry=root is not None,
             mix=(T - np.eye(len(T)))[:, -count:].T,
             L=L,
-            d=d,
+            e=e,
             L_start=L_start,
-            d_start=d_start,
+            e_start=e_start,
             **buffers,
         )
         kernel.unit = unit
+
+    def _relearn(self, state: dict[str, Any]) -> None:
+        buffers = state["buffers"]
+        try:
+            buffers["e"]
+        except KeyError:  # Before format 5, a state held d = 1 / e.
+            for name, d in (("e", buffers["d"]), ("e_start", buffers["d_start"])):
+                buffers[name] = 1 / np.maximum(d, np.finfo(self._dtype).tiny)
+        super()._relearn(state)
 
     def _reduced_part(self, constraints: Constraints) -> tuple[tuple[int, ...], dict[str, Any]]:
         return (), {}
@@ -73,7 +82,7 @@ class _Rls(Recursive):
         T = np.eye(self._elements, dtype=complex)
         T[:, -count:] += buffers["mix"].reshape(count, -1).T
         root = np.empty_like(T)
-        root[order] = np.linalg.solve(T, buffers["L"] / np.sqrt(buffers["d"].astype(float)))
+        root[order] = np.linalg.solve(T, buffers["L"] * np.sqrt(buffers["e"].astype(float)))
         self._load(constraints, root)
 
 
@@ -222,7 +231,7 @@ def _change_of_basis(Q: Complex, quiescent: Complex) -> tuple[list[int], Complex
 
 
 def _factors(root: Complex) -> tuple[Complex, Real]:
-    """Unit lower triangular L, and d, with L⁻ᴴ diag(d) L⁻¹ = (root rootᴴ)⁻¹."""
+    """Unit lower triangular L, and e, with L diag(e) Lᴴ = root rootᴴ."""
     triangle = np.asarray(np.linalg.qr(root.conj().T, mode="r")).conj().T
     diagonal = triangle.diagonal()
-    return triangle / diagonal, abs(diagonal) ** -2.0
+    return triangle / diagonal, abs(diagonal) ** 2

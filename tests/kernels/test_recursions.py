@@ -100,12 +100,33 @@ def test_rls_takes_steering_vectors_with_zeros(path, zeros):
 @pytest.mark.parametrize("dtype", TOLERANCE)
 @pytest.mark.parametrize("kind", [rb.FullRankRls, rb.JioRls])
 def test_rls_gives_the_same_bits_however_the_stream_is_cut(path, kind, dtype):
-    for m in (1, 2, 3, 8, 13, 37):
+    for m in (1, 2, 3, 8, 13, 37, 66):
         a, x = noise(0, m), noise(1, 150 if EMULATED else 1200, m).astype(dtype)
         whole, cut = kind(a, dtype=dtype), kind(a, dtype=dtype)
         pieces = [cut.process(part) for part in np.split(x, [1, 2, 3, 5, 20, 21, 37, 100, 613])]
         assert np.array_equal(np.concatenate(pieces), whole.process(x))
         assert np.array_equal(cut.weights, whole.weights)
+
+
+@pytest.mark.parametrize("dtype", TOLERANCE)
+def test_rls_rows_that_are_divided_by_f_survive_zeros(path, dtype):
+    a, x = np.ones(66, complex), noise(1, 120, 66)
+    x[:, [3, 4, 5, 65]] = x[40:50] = 0
+    x[:, 9] = x[:, 8]
+    y, w = reference.full_rank_rls(x, a, **MEMORY)
+    beamformer = rb.FullRankRls(a, dtype=dtype, **MEMORY)
+    output = beamformer.process(x.astype(dtype))
+    assert error(output, y) < TOLERANCE[dtype] and error(beamformer.weights, w) < TOLERANCE[dtype]
+    assert not output[40:50].any()
+
+
+@pytest.mark.parametrize("forgetting", [1e-3, 0.5, 0.9])
+def test_smi_with_a_memory_shorter_than_a_chunk(path, forgetting):
+    a, x = noise(0, 3), noise(1, 300, 3)
+    y, w = reference.smi(x, a, [1], forgetting, 0.1, 100)
+    beamformer = rb.Smi(a, forgetting=forgetting, loading=0.1, update_every=100, dtype=np.complex64)
+    assert error(beamformer.process(x.astype(np.complex64)), y) < 1e-5
+    assert error(beamformer.weights, w) < 1e-5
 
 
 def test_short_silences_are_exact(path):
