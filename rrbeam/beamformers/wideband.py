@@ -324,10 +324,8 @@ class Wideband(Beamformer):
             self._beams = tuple(measured.get(n, beam) for n, beam in enumerate(self._beams))
             self._start()
         for k, (band, layout) in enumerate(zip(self._bands, state["layout"], strict=True)):
-            own = band.__getstate__() | {"layout": layout}
-            for part in ("scalars", "buffers"):
-                own[part] = {name: state[part][f"{k}/{name}"] for name in own[part]}
-            band.__setstate__(own)
+            own = {part: _Subband(state[part], k) for part in ("scalars", "buffers")}
+            band.__setstate__(band.__getstate__() | own | {"layout": layout})
             for memory, saved in zip(_shared(band), state["shared"], strict=True):
                 if len(saved) == len(memory):  # Otherwise it was loaded onto another array.
                     memory[:] = check.finite_array("shared", saved, float)
@@ -335,6 +333,16 @@ class Wideband(Beamformer):
         held = np.where(buffers["spoilt"], np.nan, buffers["held"])
         self._refill({"held": held, "sums": buffers["sums"]}, state["scalars"])
         self._connect()
+
+
+class _Subband(dict[str, Any]):
+    """One subband's share of a state's scalars or buffers, under whichever names its class asks for."""
+
+    def __init__(self, whole: dict[str, Any], number: int) -> None:
+        self._whole, self._number = whole, number
+
+    def __missing__(self, name: str) -> Any:
+        return self._whole[f"{self._number}/{name}"]
 
 
 def _shared(band: Beamformer) -> list[Real]:
