@@ -63,16 +63,20 @@ cdef extern from *:
     void forget(int slot)
 
 
+# Where the page cache has pages this large, a whole one is mapped far more quickly than a part of one.
+cdef long long HUGE_PAGE = 1 << 21
+
+
 cdef class Mapped:
     cdef char *start
-    cdef size_t size, skip
+    cdef size_t size, skip, wanted
     cdef int slot
 
     def __cinit__(self, int descriptor, long long offset, size_t size):
         cdef void *start
         self.slot = -1
-        self.skip = offset % os.sysconf("SC_PAGESIZE")
-        self.size, offset = self.skip + size, offset - self.skip
+        self.skip, self.wanted = offset % HUGE_PAGE, size
+        self.size, offset = (self.skip + size + HUGE_PAGE - 1) // HUGE_PAGE * HUGE_PAGE, offset - self.skip
         with nogil:
             start = mmap(NULL, self.size, PROT_READ, MAP_SHARED | MAP_POPULATE, descriptor, offset)
         if start == MAP_FAILED:
@@ -95,7 +99,7 @@ cdef class Mapped:
     @property
     def __array_interface__(self):
         data = <size_t>self.start + self.skip, True
-        return {"version": 3, "typestr": "|u1", "shape": (self.size - self.skip,), "data": data}
+        return {"version": 3, "typestr": "|u1", "shape": (self.wanted,), "data": data}
 
     def release(self):
         with nogil:

@@ -21,9 +21,9 @@ LONG_BLOCKS = 64
 #: Waking a thread holds the beamformer up, so threads take larger blocks: by this factor from a file, which
 #: is read so fast that the wakings would show, and otherwise twice.
 FILE_FACTOR = 8
-#: Mapped blocks are never copied, so they need fit no cache. They grow up to this factor for as long as one
-#: takes less than this time, since commands and Ctrl-C wait for the end of a block.
-LOAN_FACTOR, LOAN_SECONDS = 48, 0.01
+#: Mapped blocks are never copied, so they need fit no cache. They grow by up to this further factor while
+#: one takes less than this time, since commands and Ctrl-C wait for the end of a block.
+LOAN_FACTOR, LOAN_SECONDS = 6, 0.01
 THREAD_NAME = "rrbeam-pipeline"
 
 #: Sees each block, what was made of it, and its events. The arrays are reused afterwards.
@@ -74,7 +74,7 @@ def pump(
     slower = source._channel.step if source.live and source._channel else 1
     size = max(BLOCK_SAMPLES // source.channels // slower, 1)
     long = process is not None and not source.live and (source.length or 0) > LONG_BLOCKS * size
-    loan_size = size if long else 0
+    loan_size = size * FILE_FACTOR if long else 0
     if threads := long and usable_cores() > 1:
         size *= FILE_FACTOR if source.paths and source.scene is None else 2
     buffers = [aligned((size, source.channels), source.dtype) for _ in range(3 if threads else 1)]

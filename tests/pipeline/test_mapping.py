@@ -20,6 +20,7 @@ LOAN = 600
 @pytest.fixture(autouse=True, params=[1, 2], ids=["one core", "two cores"])
 def small_blocks(request, monkeypatch):
     monkeypatch.setattr(relay, "BLOCK_SAMPLES", 3 * LOAN)
+    monkeypatch.setattr(relay, "FILE_FACTOR", 1)
     monkeypatch.setattr(relay, "LOAN_FACTOR", 1)
     monkeypatch.setattr(relay, "usable_cores", lambda: request.param)
 
