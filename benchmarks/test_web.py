@@ -139,7 +139,7 @@ def test_memory_is_flat_for_ten_minutes(benchmark, program):
         while (left := end - time.monotonic()) > 0:
             kept.mouse.click(300 + 4 * left, 250)  # A locator would run Playwright's own script in the page.
             reloaded.reload()
-            deaf.sendall(b"GET /api/frame HTTP/1.1\r\nHost: localhost\r\n\r\n" * 4)
+            deaf.sendall(b"\x81\x84\0\0\0\0next" * 4)  # WebSocket messages, with a mask of zeros.
             kept.wait_for_timeout(1000 * min(left, 5))
         tools.send("HeapProfiler.collectGarbage")
         sizes.append([resident_megabytes(), tools.send("Runtime.getHeapUsage")["usedSize"] / 1e6])
@@ -151,6 +151,11 @@ def test_memory_is_flat_for_ten_minutes(benchmark, program):
             page.goto(url)
         tools = kept.context.new_cdp_session(kept)
         with socket.create_connection(("127.0.0.1", urlsplit(url).port)) as deaf:
+            deaf.sendall(
+                b"GET /api/frame HTTP/1.1\r\nHost: localhost\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n"
+                b"Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: " + b"A" * 22 + b"==\r\n\r\n"
+            )
+            assert b" 101 " in deaf.recv(100)
             benchmark.pedantic(minute, rounds=13)
         assert kept.locator("#state").text_content() == "running" and pipeline.status.beams[0].aim != (10, 0)
     process, heap = np.transpose(sizes[2:])

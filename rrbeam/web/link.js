@@ -7,9 +7,10 @@ const token = new URLSearchParams(location.search).get("token");
 
 export class Refusal extends Error {}
 
-async function ask(path, query, options) {
-  const search = new URLSearchParams({ ...query, ...(token && { token }) });
-  const response = await fetch(`api/${path}?${search}`, { ...options, signal: AbortSignal.timeout(TIMEOUT_MS) });
+const address = (path) => new URL(`api/${path}?${new URLSearchParams(token ? { token } : {})}`, location);
+
+async function ask(path, options) {
+  const response = await fetch(address(path), { ...options, signal: AbortSignal.timeout(TIMEOUT_MS) });
   const answer = await response.json();
   if (!response.ok) throw new Refusal(answer.error);
   return answer;
@@ -17,20 +18,39 @@ async function ask(path, query, options) {
 
 export function command(name, body = {}) {
   const headers = { "Content-Type": "application/json" };
-  return ask(name, {}, { method: "POST", headers, body: JSON.stringify(body) });
+  return ask(name, { method: "POST", headers, body: JSON.stringify(body) });
 }
 
-// Never ends. A hidden tab gets no animation frames, and so stops asking.
+// Asks for one frame after another until the link fails. A hidden tab gets no animation frames, and so stops asking.
+function listen(onFrame) {
+  const socket = new WebSocket(address("frame").href.replace("http", "ws"));
+  let timer;
+  let first = true;
+  return new Promise((_, reject) => {
+    const fail = () => (clearTimeout(timer), socket.close(), reject(new Error("the link is lost")));
+    const wait = () => (clearTimeout(timer), (timer = setTimeout(fail, TIMEOUT_MS)));
+    const next = () => {
+      clearTimeout(timer);
+      requestAnimationFrame(() => socket.readyState === WebSocket.OPEN && (wait(), socket.send("next")));
+    };
+    wait();
+    socket.onopen = next;
+    socket.onclose = fail;
+    socket.onmessage = ({ data }) => {
+      next();
+      onFrame(JSON.parse(data), first);
+      first = false;
+    };
+  });
+}
+
+// Never ends. The first frame of each link has all of the bearings, and the others only the new ones.
 export async function follow(onFrame, onLoss) {
-  let last = {};
   for (;;) {
-    await new Promise(requestAnimationFrame);
-    const frame = await ask("frame", last).catch(onLoss);
-    if (frame) {
-      last = { run: frame.run, after: frame.number };
-      queueMicrotask(() => onFrame(frame)); // A fault in drawing must not end the loop.
-    } else {
-      await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
-    }
+    // A WebSocket cannot tell why it was refused, and this can.
+    await ask("status")
+      .then(() => listen(onFrame))
+      .catch(onLoss);
+    await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
   }
 }

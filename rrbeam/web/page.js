@@ -184,9 +184,9 @@ for (const [id, field] of Object.entries(SWITCHES)) {
 addEventListener("resize", show);
 
 follow(
-  (next) => {
-    if (next.run !== frame?.run) [bearings, chosen] = [[], 0];
-    bearings = [...bearings, ...next.bearings].slice(-KEPT_BEARINGS);
+  (next, first) => {
+    if (next.run !== frame?.run) chosen = 0;
+    bearings = [...(first ? [] : bearings), ...next.bearings].slice(-KEPT_BEARINGS);
     [frame, loss] = [next, null];
     show();
   },

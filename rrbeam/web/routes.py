@@ -1,7 +1,6 @@
 """The HTTP side: the page's files, the status, frames and commands."""
 
 import asyncio
-import contextlib
 import json
 import logging
 import time
@@ -21,7 +20,7 @@ from .frames import FRAME_SECONDS, Frames
 BODY_BYTES = 4096
 #: A page that has nothing new to draw is answered after this long, so that it knows the server is there.
 IDLE_SECONDS = 2.0
-#: On closing, pages that are between two requests get this long to fetch the last frame.
+#: On closing, pages that are between two frames get this long to fetch the last frame.
 FAREWELL_SECONDS = 1.0
 
 #: For each of the pipeline's commands: the fields of its body with their types, and a body that it takes.
@@ -111,19 +110,19 @@ class _Site:
     async def _status(self, _: web.Request) -> web.Response:
         return web.json_response(self._pipeline.status.as_dict())
 
-    async def _frame(self, request: web.Request) -> web.Response:
-        """The first frame after number `after` of `run`."""
-        frames = self._frames
-        try:
-            after = int(request.query.get("after", -1)) if request.query.get("run") == frames.run else -1
-        except ValueError:
-            raise web.HTTPBadRequest(text="after must be a frame's number") from None
-        self._watched_until = time.monotonic() + 2 * IDLE_SECONDS
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(IDLE_SECONDS):
-                while frames.number <= after:
-                    await self._ticked.wait()
-        return web.json_response(text=frames.since(after))
+    async def _frame(self, request: web.Request) -> web.WebSocketResponse:
+        """Each message asks for the next frame. That costs both ends far less than a request would."""
+        page = web.WebSocketResponse(compress=False, max_msg_size=BODY_BYTES)
+        await page.prepare(request)
+        frames, after = self._frames, -1
+        async for _ in page:
+            self._watched_until = time.monotonic() + 2 * IDLE_SECONDS
+            idle_until = time.monotonic() + IDLE_SECONDS
+            while frames.number <= after and time.monotonic() < idle_until:
+                await self._ticked.wait()
+            text, after = frames.since(after), frames.number
+            await page.send_str(text)
+        return page
 
     async def _command(self, request: web.Request) -> web.Response:
         fields, example = COMMANDS[name := request.match_info["command"]]

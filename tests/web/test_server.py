@@ -1,5 +1,6 @@
 """The routes, who may use them, and `rrbeam run --serve`."""
 
+import asyncio
 import contextlib
 import ctypes
 import http.client
@@ -11,8 +12,10 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
+import aiohttp
 import numpy as np
 import pytest
 
@@ -81,7 +84,7 @@ def test_a_bad_request_is_refused_with_its_cause_and_changes_nothing(serve, capl
         assert answer[0] == code and words in answer[1]["error"], body
     assert ask(url, "/api/freeze", {"frozen": "false"})[0] == 400
     assert ask(url, "/api/steer", "not gzip", **{"Content-Encoding": "gzip"})[0] == 400
-    assert ask(url, f"/api/frame?run={ask(url, '/api/frame')[1]['run']}&after=x")[0] == 400
+    assert ask(url, "/api/frame")[0] == 400
     assert {ask(url, path)[0] for path in ("/routes.py", "/../errors.py", "/api/stop")} == {404}
     with socket.create_connection(("127.0.0.1", urlsplit(url).port)) as plain:
         plain.sendall(b"hello\r\n\r\n")
@@ -90,6 +93,29 @@ def test_a_bad_request_is_refused_with_its_cause_and_changes_nothing(serve, capl
     until(lambda: pipeline.status.snapshots > before + 2000)
     assert pipeline.status.beams[0].aim == (15, 0) and not pipeline.status.frozen
     assert not caplog.records
+
+
+def frames_from(url, count, **options):
+    """So many frames from the page's WebSocket, or the status that refused it."""
+
+    async def fetch():
+        address = urlsplit(url)._replace(path="/api/frame").geturl()
+        async with aiohttp.ClientSession() as session, session.ws_connect(address, **options) as link:
+            return [await link.send_str("next") or await link.receive_json(timeout=60) for _ in range(count)]
+
+    try:
+        with ThreadPoolExecutor(1) as apart:  # Playwright may hold this thread's event loop.
+            return apart.submit(asyncio.run, fetch()).result()
+    except aiohttp.WSServerHandshakeError as error:
+        return error.status
+
+
+def test_frames_give_each_bearing_once_and_only_to_their_own_site(serve):
+    url = serve(look=15)[1]
+    seen = frames_from(url, 4)
+    rows = [row for frame in seen for row in frame["bearings"]]
+    assert rows and frames_from(url, 1)[0]["bearings"][: len(rows)] == rows
+    assert frames_from(url, 1, origin="http://example.org") == 403
 
 
 def test_a_foreign_host_or_origin_is_refused(serve):
@@ -142,10 +168,10 @@ def test_any_other_address_needs_the_token_in_its_url(own_network, serve, host):
     assert urlsplit(url).hostname == own_network
     token, wrong = (urlsplit(one).query.removeprefix("token=") for one in (url, other))
     assert len(token) > 20
+    assert [frames_from(one, 1) == 403 for one in (url.partition("?")[0], url)] == [True, False]
     for path, body in [
         ("/", None),
         ("/api/status", None),
-        ("/api/frame", None),
         ("/api/steer", {"azimuth": 0}),
     ]:
         for query in ("", "?token=", f"?token={wrong}", f"?token={token[:-1]}", "?token=%C3%A9"):
