@@ -1,7 +1,6 @@
 """Moves a source into a sink in bounded memory."""
 
 import itertools
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -114,7 +113,7 @@ def _blocks(
     source: Source, buffers: list[Complex], loan_size: int, limit: int | None, stop: threading.Event | None
 ) -> Iterator[tuple[Complex, Check | None, list[Event]]]:
     """Borrowed where the source can lend them, and otherwise read into each buffer in turn."""
-    left, most = sys.maxsize if limit is None else limit, LOAN_FACTOR * loan_size
+    left, most = 1 << 62 if limit is None else limit, LOAN_FACTOR * loan_size
     for buffer in itertools.cycle(buffers):
         if not left or (stop and stop.is_set()):
             return
