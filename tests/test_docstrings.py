@@ -110,10 +110,11 @@ def test_the_rule_finds_each_kind_of_fault():
 
 
 def test_open_names_every_option_and_passes_it_on():
-    from rrbeam.sources import files, kraken, zmq
+    from rrbeam.sources import kraken, zmq
     from rrbeam.sources.adi.request import Request
+    from rrbeam.sources.files.options import Options
 
-    options = {*files._OPTIONS, *(field.name for field in dataclasses.fields(Request))}
+    options = {field.name for kind in (Options, Request) for field in dataclasses.fields(kind)}
     for opener in (kraken.open_kraken, zmq.open_zmq):
         options |= set(inspect.getfullargspec(opener).kwonlyargs)
     assert options <= set(inspect.getfullargspec(rb.open).kwonlyargs)

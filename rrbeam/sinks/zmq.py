@@ -1,6 +1,7 @@
 """zmq:HOST:PORT as an output: a PUB socket for GNU Radio's ZMQ SUB Source. See docs/gnuradio.md."""
 
 import socket
+import threading
 
 from ..errors import UsageError, import_extra, warn
 from ..sources.network import host_and_port
@@ -47,7 +48,10 @@ class ZmqSink(Sink):
             self._socket.recv()
 
     def _finish(self) -> None:
-        self._context.destroy(linger=WAIT_MILLISECONDS)
+        # libzmq can wait for ever, in spite of the linger, if a subscriber with a backlog leaves just now.
+        self._socket.close(linger=WAIT_MILLISECONDS)
+        (ending := threading.Thread(target=self._context.term, daemon=True)).start()
+        ending.join(2 * WAIT_MILLISECONDS / 1000)
 
 
 def _free_address(name: str) -> tuple[str, int]:

@@ -203,6 +203,15 @@ def test_a_port_in_use_is_refused_before_any_file_is_made(rrbeam, tmp_path):
     assert ended.status == 1 and "a free port" in ended.err and not list(tmp_path.iterdir())
 
 
+def test_closing_ends_although_libzmq_does_not(monkeypatch):
+    monkeypatch.setattr("rrbeam.sinks.zmq.WAIT_MILLISECONDS", 10)
+    released, term, ended = threading.Event(), zmq.Context.term, []
+    monkeypatch.setattr(zmq.Context, "term", lambda self: (released.wait(30), ended.append(1), term(self)))
+    rb.open_sink(free_address()).close()
+    assert not ended
+    released.set()
+
+
 def test_a_subscriber_that_never_reads_holds_up_nobody(monkeypatch):
     monkeypatch.setattr("rrbeam.sinks.zmq.WAIT_MILLISECONDS", 100)
     address, x = free_address(), jammed(3, snapshots=10_000)[1].astype(np.complex64)
