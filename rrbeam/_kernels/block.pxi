@@ -1,120 +1,11 @@
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport log, pow, tanh
 
-# Kernels whose weights hold still over many snapshots.
+# Kernels that sum a covariance, and whose weights hold still between refreshes.
 
 cdef Py_ssize_t SOLVE_LIMIT = 48
 # A short memory has short chunks, so that the taper times any gain stays within the range of a float.
 cdef double LEAST_TAPER = 1.0 / 32
-
-
-cdef inline void store_outputs(cplx *y, cvec output, Py_ssize_t rows) noexcept nogil:
-    cdef cplx spare[16]
-    if rows >= LANES:
-        c_store(y, output)
-    else:
-        c_store(spare, output)
-        memcpy(y, spare, rows * sizeof(cplx))
-
-
-cdef inline cvec form_beams(
-    const cplx *w, Py_ssize_t beams, const cvec *r, Py_ssize_t m, Py_ssize_t pitch,
-    vec gain, cplx *y, Py_ssize_t rows
-) noexcept nogil:
-    """y (rows, beams) = gain · wᴴr for two or more beams, on LANES snapshots at most. Returns their sum.
-
-    Channels lie `pitch` vectors apart in r. Beams go in pairs, so an odd last one repeats its neighbour.
-    """
-    cdef Py_ssize_t pair, b, i, j
-    cdef cplx spare[32]
-    cdef cvec first, second, first_im, second_im, channel, total = c_zero()
-    for pair in range((beams + 1) // 2):
-        b = min(2 * pair, beams - 2)
-        # The real and imaginary parts of w are summed apart, which halves each chain of additions.
-        first = second = first_im = second_im = c_zero()
-        for j in range(m):
-            channel = c_in_registers(r[j * pitch])
-            first = c_scale_add(first, channel, w[b * m + j].re)
-            first_im = c_scale_add(first_im, channel, w[b * m + j].im)
-            second = c_scale_add(second, channel, w[(b + 1) * m + j].re)
-            second_im = c_scale_add(second_im, channel, w[(b + 1) * m + j].im)
-        first = c_scale(c_sub_turned(first, first_im), gain)
-        second = c_scale(c_sub_turned(second, second_im), gain)
-        total = c_add(total, c_add(first, second))
-        if rows >= LANES:
-            c_store_pair(y + b, beams, first, second)
-        else:
-            c_store_pair(spare, 2, first, second)
-            for i in range(rows):
-                memcpy(y + i * beams + b, spare + 2 * i, 2 * sizeof(cplx))
-    return total
-
-
-cdef inline bint all_finite(cvec output) noexcept nogil:
-    return v_full(v_within(c_power(c_scale(output, v_all(0))), v_all(0), v_all(0)))
-
-
-cdef class Fixed(Kernel):
-    """y = wᴴr for each row of w."""
-
-    cdef cplx *w
-    cdef cplx *padded
-    cdef cvec *staged
-
-    def __cinit__(self, Py_ssize_t m, Py_ssize_t beams=1):
-        self.w = self.weight_rows(beams)
-        self.padded = <cplx *>self.scratch(m * sizeof(cvec))
-        self.staged = <cvec *>self.scratch((m + 1) * sizeof(cvec))
-
-    cdef Py_ssize_t run(self, const cplx *x, Py_ssize_t n, cplx *y) noexcept nogil:
-        cdef Py_ssize_t t = 0, i, j, m = self.m
-        cdef const cplx *group
-        cdef const cplx *w = self.w
-        cdef cvec channels[2]
-        cdef cvec output, output_im
-        if self.beams > 1:
-            return self.run_beams(x, n, y)
-        while t < n:
-            group = whole_group(x + t * m, n - t, m, self.padded)
-            output = output_im = c_zero()
-            for j in range(m // COLUMNS):
-                c_columns(channels, group + j * COLUMNS, m)
-                for i in range(COLUMNS):
-                    output = c_scale_add(output, channels[i], w[j * COLUMNS + i].re)
-                    output_im = c_scale_add(output_im, channels[i], w[j * COLUMNS + i].im)
-            output = c_sub_turned(output, output_im)
-            if m % COLUMNS:
-                load_channels(channels, group, m - 1, m)
-                output = c_conj_mul_add(output, c_all(w[m - 1]), channels[0])
-            store_outputs(y + t, output, n - t)
-            if not all_finite(output):
-                self.skip_spoilt(y, t, min(t + LANES, n))
-            t += LANES
-        return n
-
-    cdef Py_ssize_t run_beams(self, const cplx *x, Py_ssize_t n, cplx *y) noexcept nogil:
-        """The snapshots are turned along the lanes once, for all beams."""
-        cdef Py_ssize_t t = 0, j, m = self.m, beams = self.beams
-        cdef const cplx *group
-        while t < n:
-            group = whole_group(x + t * m, n - t, m, self.padded)
-            j = 0
-            while j < m:
-                j += load_channels(self.staged + j, group, j, m)
-            if not all_finite(form_beams(self.w, beams, self.staged, m, 1, v_all(1), y + t * beams, n - t)):
-                self.skip_spoilt(y, t, min(t + LANES, n))
-            t += LANES
-        return n
-
-    cdef void skip_spoilt(self, cplx *y, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
-        """NaN or infinity in a snapshot always reaches its output, even through a zero weight."""
-        cdef Py_ssize_t t, i
-        for t in range(first, stop):
-            for i in range(t * self.beams, (t + 1) * self.beams):
-                if not (isfinite(y[i].re) and isfinite(y[i].im)):
-                    self.silence(y, t, 1)
-                    self.skipped += 1
-                    break
 
 
 # R ← decay R + rise · (a chunk's sum). `rise` is 1 unless the chunk is short, and so was tapered too much.
@@ -465,6 +356,37 @@ cdef inline void apply_weights(
         else:
             form_beams(w, beams, tile + t, m, depth, gain, y + t * LANES * beams, count - t * LANES)
     self.ahead = ahead
+
+
+cdef inline void form_beams(
+    const cplx *w, Py_ssize_t beams, const cvec *r, Py_ssize_t m, Py_ssize_t pitch,
+    vec gain, cplx *y, Py_ssize_t rows
+) noexcept nogil:
+    """y (rows, beams) = gain · wᴴr for two or more beams, on LANES snapshots at most.
+
+    Channels lie `pitch` vectors apart in r. Beams go in pairs, so an odd last one repeats its neighbour.
+    """
+    cdef Py_ssize_t pair, b, i, j
+    cdef cplx spare[32]
+    cdef cvec first, second, first_im, second_im, channel
+    for pair in range((beams + 1) // 2):
+        b = min(2 * pair, beams - 2)
+        # The real and imaginary parts of w are summed apart, which halves each chain of additions.
+        first = second = first_im = second_im = c_zero()
+        for j in range(m):
+            channel = c_in_registers(r[j * pitch])
+            first = c_scale_add(first, channel, w[b * m + j].re)
+            first_im = c_scale_add(first_im, channel, w[b * m + j].im)
+            second = c_scale_add(second, channel, w[(b + 1) * m + j].re)
+            second_im = c_scale_add(second_im, channel, w[(b + 1) * m + j].im)
+        first = c_scale(c_sub_turned(first, first_im), gain)
+        second = c_scale(c_sub_turned(second, second_im), gain)
+        if rows >= LANES:
+            c_store_pair(y + b, beams, first, second)
+        else:
+            c_store_pair(spare, 2, first, second)
+            for i in range(rows):
+                memcpy(y + i * beams + b, spare + 2 * i, 2 * sizeof(cplx))
 
 
 cdef inline void add_entry(Block self, Update update, Py_ssize_t i, Py_ssize_t j, cplx total) noexcept nogil:

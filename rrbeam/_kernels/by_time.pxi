@@ -1,6 +1,6 @@
 from libc.string cimport memcpy
 
-# Reading snapshots with time along the lanes, so that even two channels fill a vector.
+# Reading and writing snapshots with time along the lanes, so that even two channels fill a vector.
 
 
 cdef inline const cplx *whole_group(
@@ -29,3 +29,12 @@ cdef inline Py_ssize_t load_channels(cvec *out, const cplx *x, Py_ssize_t first,
         column[i] = x[i]
     out[0] = c_load(column)
     return 1
+
+
+cdef inline void store_outputs(cplx *y, cvec output, Py_ssize_t rows) noexcept nogil:
+    cdef cplx spare[16]
+    if rows >= LANES:
+        c_store(y, output)
+    else:
+        c_store(spare, output)
+        memcpy(y, spare, rows * sizeof(cplx))

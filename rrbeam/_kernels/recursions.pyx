@@ -10,7 +10,8 @@ include "sg.pxi"        # Full-rank SG and JIO-SG
 include "rls.pxi"       # Full-rank RLS and JIO-RLS
 include "krylov.pxi"    # MSWF-RLS and AVF
 include "mswf_sg.pxi"   # MSWF-SG
-include "block.pxi"     # Fixed weights, and the covariance for Smi and Robust
+include "fixed.pxi"     # Delay-and-sum, and any frozen weights
+include "block.pxi"     # The covariance for Smi and Robust
 include "subbands.pxi"  # A filter bank, with one of those in each subband
 include "fir.pxi"       # A filter for each channel, which may decimate
 include "convert.pxi"   # ADC counts to floats
