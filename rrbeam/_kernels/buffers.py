@@ -10,17 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-ALIGNMENT = 64
+ALIGNMENT, HUGE_PAGE = 64, 1 << 21
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """Zeros that start on a cache line.
 
     NumPy starts a large array 16 bytes into a page, and some AMD processors read a file into that far slower.
+    From two huge pages on, NumPy asks for such pages. Starting on one saves 500 page faults at each end.
     """
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + ALIGNMENT, np.uint8)
-    return memory[-memory.ctypes.data % ALIGNMENT :][:size].view(dtype).reshape(shape)
+    step = HUGE_PAGE if size >= 2 * HUGE_PAGE else ALIGNMENT
+    memory = np.zeros(size + step, np.uint8)
+    return memory[-memory.ctypes.data % step :][:size].view(dtype).reshape(shape)
 
 
 class Buffers:

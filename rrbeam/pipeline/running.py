@@ -39,7 +39,7 @@ from .outputs import Outputs
 from .pacing import Paced
 from .plan import Plan, checked_span
 from .recent import Spectra
-from .relay import THREAD_NAME, pump
+from .relay import LOAN_FACTOR, THREAD_NAME, pump
 from .status import Direction, Status
 
 Span = tuple[int, int]
@@ -398,9 +398,9 @@ class Pipeline:
     def _output_for(self, block: Complex) -> Complex:
         self._buffers.reverse()
         if len(self._buffers[0]) < len(block):
-            beams = len(self.beamformer._beams)
-            shape = (len(block), beams) if beams > 1 else (len(block),)
-            self._buffers[0] = aligned(shape, self.beamformer.dtype)
+            # With room for blocks to grow, since a page costs nothing until it is touched, and then much.
+            both, beams = (2, LOAN_FACTOR * len(block)), len(self.beamformer._beams)
+            self._buffers = list(aligned((*both, beams) if beams > 1 else both, self.beamformer.dtype))
         return self._buffers[0][: len(block)]
 
 
