@@ -17,7 +17,7 @@ from rrbeam import _checks as check
 from rrbeam.errors import import_extra
 from rrbeam.textfiles.scene_file import load_scene
 
-from .virtual import EMITTERS, SERVED, Rig
+from .virtual import SERVED, Rig
 from .virtual.kraken import KRAKEN_FAULTS
 from .virtual.server import BENCH_COMMAND, HOST
 
@@ -55,12 +55,9 @@ def start(
     # More threads would only take cores from the program under test.
     with threadpoolctl.threadpool_limits(1), Rig(model, paced=not unpaced, **options) as rig:
         print(f"Virtual {model} at {' '.join(rig.flags())}")
-        for name, emitter in EMITTERS.items():
-            if scene is None or name == "reference":
-                state = "off" if name == "reference" else "on"
-                print(
-                    f"  {name}: {emitter.azimuth:g} degrees, {emitter.power_db:g} dB above the noise, {state}"
-                )
+        for name, emitter in rig._emitters:
+            level, state = emitter.power_db - rig._scene.noise_db, "off" if name == "reference" else "on"
+            print(f"  {name}: {emitter.azimuth:g} degrees, {level:g} dB above the noise, {state}")
         print("Ctrl-C stops it.", flush=True)
         with contextlib.suppress(KeyboardInterrupt):
             stop.wait()

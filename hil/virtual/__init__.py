@@ -42,6 +42,9 @@ class Rig:
     def __init__(self, model: str, *, port: int = 0, scene: rb.Scene | None = None, **options: Any) -> None:
         self.board = SERVED[check.choice("the board", model, SERVED)](**options)
         self._scene = scene or rb.Scene(self.board.array, EMITTERS["signal"], [EMITTERS["interferer"]])
+        self._emitters = [("reference", EMITTERS["reference"])]
+        self._emitters += [("signal", signal)] if (signal := self._scene.signal) else []
+        self._emitters += [("interferer", emitter) for emitter in self._scene.interferers]
         self.board.show(self._scene)
         self.servers: list[Server] = []
         kraken = isinstance(self.board, Kraken)
@@ -63,10 +66,9 @@ class Rig:
         """Switch on the emitters with these names, and the others off."""
         if unknown := set(names) - set(EMITTERS):
             raise rb.UsageError(f"there is no emitter {min(unknown)!r}: choose from {', '.join(EMITTERS)}")
-        others = [EMITTERS["reference"]] * ("reference" in names)
-        others += self._scene.interferers if "interferer" in names else ()
-        signal = self._scene.signal if "signal" in names else None
-        self.board.show(self._scene.replace(signal=signal, interferers=others))
+        on = [(name, emitter) for name, emitter in self._emitters if name in names]
+        others = [emitter for name, emitter in on if name != "signal"]
+        self.board.show(self._scene.replace(signal=dict(on).get("signal"), interferers=others))
 
     def flags(self) -> list[str]:
         """The board as a command line names it."""

@@ -1,5 +1,6 @@
 """`rrbeam hil` and the fixture, as they are used from a folder that is not the checkout."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -49,6 +50,16 @@ def test_a_wrong_call(capsys, arguments, words):
     with pytest.raises(SystemExit, match="2"):
         main(["hil", *arguments.split()])
     assert words in capsys.readouterr().err
+
+
+def test_start_lists_the_emitters_of_a_scene(tmp_path):
+    scene = tmp_path / "scene.toml"
+    scene.write_text('array = "ula:2"\nnoise_db = -10\n[[interferers]]\nazimuth = 40\npower_db = 15\n')
+    command = [sys.executable, "-m", "rrbeam", "hil", "start", "pluto", "--port=0", f"--scene={scene}"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as board:
+        lines = list(itertools.takewhile(lambda line: "Ctrl-C" not in line, board.stdout))
+        board.terminate()
+    assert lines[2:] == ["  interferer: 40 degrees, 25 dB above the noise, on\n"]
 
 
 def test_the_phaser_takes_a_dump_for_each_context(start_board, data_folder):
