@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import warn
+
 #: Compared when both sides know them, with the difference that still counts as the same. A
 #: synthesiser lands a few hertz from what was asked.
 _WHEN_KNOWN = {
@@ -21,10 +23,14 @@ _WHEN_KNOWN = {
 _ALWAYS = ("pick", "swap_iq")
 #: Channels this far apart are out of step.
 SKEW_SNAPSHOTS = 0.5
-UNCALIBRATED = (
-    "the receiver is not calibrated, so the look points somewhere else and the beam may follow an "
-    "interferer: run rrbeam calibrate, and give its file as --calibration"
-)
+
+
+def warn_if_uncalibrated(live: bool, settings: Mapping[str, Any]) -> None:
+    if live and not settings.get("calibrated"):
+        warn(
+            "the receiver is not calibrated, so the look points somewhere else and the beam may follow an "
+            "interferer: run rrbeam calibrate, and give its file as --calibration"
+        )
 
 
 def differences(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:

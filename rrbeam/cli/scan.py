@@ -12,7 +12,7 @@ from ..analysis import spectra
 from ..analysis.covariance import moments, subband_covariances
 from ..analysis.figure import check_picture, save_figure
 from ..array import Array
-from ..calibration.validity import UNCALIBRATED
+from ..calibration.validity import warn_if_uncalibrated
 from ..errors import UsageError, warn
 from ..estimation.probing import WORTH
 from ..estimation.report import Report
@@ -136,8 +136,7 @@ def _can_probe(source: Any, plain: bool) -> Any:
     """The source, if it is a Phaser whose eight elements can be scanned."""
     if "analog_weights" not in source.settings or not source.live:
         return None
-    if not source.settings.get("calibrated"):
-        warn(UNCALIBRATED)
+    warn_if_uncalibrated(source.live, source.settings)
     if plain and not {"band", "pick", "swap_iq"} & set(source.settings):
         return source
     warn(

@@ -16,7 +16,7 @@ from ..beamformers import ALGORITHMS, Beamformer, DelayAndSum, Robust, Smi, Wide
 from ..beamformers.bank import check_subbands
 from ..beamformers.block import BlockBeamformer
 from ..beamformers.squint import wide_beams
-from ..calibration.validity import UNCALIBRATED
+from ..calibration.validity import warn_if_uncalibrated
 from ..constraints import Constraints, Steering, as_beams
 from ..errors import UsageError, warn
 from ..sources.base import Source
@@ -172,7 +172,7 @@ class Plan:
                 "say where to listen, with look= (`rrbeam scan` finds the direction), steering= or "
                 "steering_from=; or null whatever is strong, with power_inversion="
             )
-        _check_calibrated(source)
+        warn_if_uncalibrated(source.live, source.settings)
         aiming.point_analog(source, looks[0])
         array = aiming.required(aiming.geometry(source, old), source)
         shape = {"nulls": self.nulls, "derivatives": self.derivatives}
@@ -200,7 +200,7 @@ class Plan:
     def _put_back(self, source: Any, beamformer: Beamformer) -> Beamformer:
         """Set an analog stage as it was when the beamformer learnt, and put that on the source's array."""
         if (look := beamformer._constraints._direction) is not None:
-            _check_calibrated(source)
+            warn_if_uncalibrated(source.live, source.settings)
         if aiming.is_analog(source):
             if beamformer._analog:
                 source.load_weights(np.array(beamformer._analog[0]) @ [1, 1j])
@@ -225,11 +225,6 @@ def checked_span(name: str, span: Any) -> tuple[int, int]:
         raise UsageError(f"{name} must be snapshots as (start, stop), such as (96, 160), not {span!r}")
     start = check.integer(f"the start of {name}", span[0], 0)
     return start, check.integer(f"the end of {name}", span[1], start + 1)
-
-
-def _check_calibrated(source: Source) -> None:
-    if source.live and not source.settings.get("calibrated"):
-        warn(UNCALIBRATED)
 
 
 def _takes(kind: type, keyword: str) -> bool:

@@ -145,7 +145,8 @@ def test_a_paced_source_takes_its_time_and_gives_the_same_samples(monkeypatch, s
 
 
 def test_stop_does_not_wait_for_a_slow_block():
-    pipeline = rb.Pipeline(rb.open(X, array=ARRAY, sample_rate=1e-3), look=10, pace=True)
+    with pytest.warns(rb.RrbeamWarning, match="sample rate of 0.001 Hz"):
+        pipeline = rb.Pipeline(rb.open(X, array=ARRAY, sample_rate=1e-3), look=10, pace=True)
     pipeline.start()
     assert not pipeline.wait(0.05)
     pipeline.stop()
