@@ -1,7 +1,8 @@
 # Weights that do not adapt.
 
 cdef enum:
-    ROWS = 8  # snapshots that several beams are formed of at a time: enough sums to hide their latency
+    ROWS = 8     # snapshots in the registers for several beams: enough sums to hide their latency
+    GROUPS = 64  # of those, to stay in the cache while each strip of the weights passes over them
 
 
 cdef inline bint all_finite(cvec output) noexcept nogil:
@@ -56,7 +57,7 @@ cdef class Fixed(Kernel):
         cdef bint finite
         self.spread_weights()
         while t < n:
-            rows = min((n - t - LANES) // ROWS, 64) * ROWS
+            rows = min((n - t - LANES) // ROWS, GROUPS) * ROWS
             if rows > 0:
                 finite = self.multiply(<const real *>(x + t * m), rows, <real *>(y + t * beams))
             else:
@@ -71,17 +72,18 @@ cdef class Fixed(Kernel):
 
     cdef bint multiply(self, const real *x, Py_ssize_t rows, real *y) noexcept nogil:
         """Whether all is finite. A row's last vector may run on into later rows, so it is stored first."""
-        cdef Py_ssize_t t, i, k, v, length = 2 * self.m, pitch = 2 * self.beams, width = self.width
-        cdef const vec *matrix = self.matrix
+        cdef Py_ssize_t t, i, k, v, length = 2 * self.m, pitch = 2 * self.beams
+        cdef const vec *strip
         cdef vec sums[ROWS]
         cdef vec total = v_all(0)
-        for v in range(width - 1, -1, -1):
+        for v in range(self.width - 1, -1, -1):
+            strip = self.matrix + v * length
             for t in range(rows // ROWS):
                 for i in range(ROWS):
                     sums[i] = v_all(0)
                 for k in range(length):
                     for i in range(ROWS):
-                        sums[i] = v_mul_add(sums[i], matrix[v * length + k], v_all(x[(t * ROWS + i) * length + k]))
+                        sums[i] = v_mul_add(sums[i], strip[k], v_all(x[(t * ROWS + i) * length + k]))
                 for i in range(ROWS):
                     v_store(y + (t * ROWS + i) * pitch + v * LANES, sums[i])
                     total = v_add(total, sums[i])

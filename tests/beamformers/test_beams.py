@@ -30,6 +30,19 @@ def test_each_beam_is_what_it_would_be_alone(kind, dtype, elements, beams, path,
     assert beamformer.skipped == 3
 
 
+@pytest.mark.parametrize("dtype", PRECISIONS)
+@pytest.mark.parametrize("path", _kernels.AVAILABLE)
+def test_fixed_beams_are_a_matrix_product_that_stays_within_its_output(dtype, path, monkeypatch):
+    monkeypatch.setenv("RRBEAM_KERNEL", path)
+    x = noise(0, 1100, 3).astype(dtype)
+    for beams in (2, 3, 4, 9):
+        beamformer = rb.DelayAndSum(noise(1, 3, beams), dtype=dtype)
+        for n in (*range(1, 34), len(x)):
+            out = np.full((n + 8, beams), 7, dtype)
+            assert error(beamformer.process(x[:n], out=out[:n]), x[:n] @ beamformer.weights.conj()) < 1e-6
+            assert (out[n:] == 7).all()
+
+
 @pytest.mark.parametrize("kind", [rb.DelayAndSum, rb.Smi])
 def test_each_beam_has_its_own_constraints(kind):
     beams = [rb.Constraints.toward(SCENE.array, 10, nulls=[70]), rb.Constraints.toward(SCENE.array, 50)]
