@@ -1,11 +1,12 @@
 """Moves a source into a sink in bounded memory."""
 
+import contextlib
 import itertools
 import threading
 import time
 from collections.abc import Callable, Iterator
 from queue import SimpleQueue
-from typing import Any, Protocol, Self
+from typing import Any, Protocol
 
 from .._checks import Complex
 from .._kernels import usable_cores
@@ -27,6 +28,7 @@ THREAD_NAME = "rrbeam-pipeline"
 
 #: Sees each block, what was made of it, and its events. The arrays are reused afterwards.
 Observer = Callable[[Complex, Complex, list[Event]], None]
+Jobs = SimpleQueue[Callable[[], None] | None]
 
 
 class Writer(Protocol):
@@ -46,7 +48,7 @@ def pump(
 ) -> int:
     """Move a source's blocks through a function to a sink, and give the number of snapshots moved.
 
-    On a long recording, two more threads read and write while this one beamforms. Each stage still sees the
+    On a long recording, other threads read and write while this one beamforms. Each stage still sees the
     blocks in order and one at a time.
 
     Parameters
@@ -96,7 +98,9 @@ def pump(
         for taken in blocks:
             write(*taken, process(taken[0]) if process else taken[0])
         return done
-    with _Worker(lambda: next(blocks, None)) as reader, _Worker(write) as writer:
+    # With more threads than cores, one would take the beamformer's.
+    with _thread() as reads, _thread() if usable_cores() > 2 else contextlib.nullcontext(reads) as writes:
+        reader, writer = _Worker(reads, lambda: next(blocks, None)), _Worker(writes, write)
         reader.start()
         try:
             while taken := reader.finish():
@@ -127,19 +131,35 @@ def _blocks(
             loan_size = min(2 * loan_size, most)
 
 
-class _Worker:
-    """Makes one call at a time in a thread of its own. Leaving the `with` block waits for the last."""
+@contextlib.contextmanager
+def _thread() -> Iterator[Jobs]:
+    """A thread that does the jobs in a queue. Leaving the `with` block waits for the last."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._calls: SimpleQueue[tuple[Any, ...] | None] = SimpleQueue()
+    def work() -> None:
+        while job := jobs.get():
+            job()
+
+    jobs: Jobs = SimpleQueue()
+    # A daemon, unlike an executor's thread, lets the program end while a write hangs.
+    (thread := threading.Thread(target=work, name=THREAD_NAME, daemon=True)).start()
+    try:
+        yield jobs
+    finally:
+        jobs.put(None)
+        thread.join()
+
+
+class _Worker:
+    """Makes one call at a time, in the thread that does `jobs`."""
+
+    def __init__(self, jobs: Jobs, function: Callable[..., Any]) -> None:
+        self._jobs, self._function = jobs, function
         self._results: SimpleQueue[Any] = SimpleQueue()
         self._busy = False
-        # A daemon, unlike an executor's thread, lets the program end while a write hangs.
-        self._thread = threading.Thread(target=self._run, args=[function], name=THREAD_NAME, daemon=True)
 
     def start(self, *arguments: Any) -> None:
         self._busy = True
-        self._calls.put(arguments)
+        self._jobs.put(lambda: self._call(arguments))
 
     def finish(self) -> Any:
         """What the call returned or raised, if one was started."""
@@ -148,17 +168,8 @@ class _Worker:
             raise result
         return result
 
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._calls.put(None)
-        self._thread.join()
-
-    def _run(self, function: Callable[..., Any]) -> None:
-        while (arguments := self._calls.get()) is not None:
-            try:
-                self._results.put(function(*arguments))
-            except BaseException as error:
-                self._results.put(error)
+    def _call(self, arguments: tuple[Any, ...]) -> None:
+        try:
+            self._results.put(self._function(*arguments))
+        except BaseException as error:
+            self._results.put(error)

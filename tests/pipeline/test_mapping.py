@@ -17,7 +17,7 @@ X = np.random.default_rng(0).standard_normal((40_000, 6)).view(complex).astype(n
 LOAN = 600
 
 
-@pytest.fixture(autouse=True, params=[1, 2], ids=["one core", "two cores"])
+@pytest.fixture(autouse=True, params=[1, 2, 4], ids="{} cores".format)
 def small_blocks(request, monkeypatch):
     monkeypatch.setattr(relay, "BLOCK_SAMPLES", 3 * LOAN)
     monkeypatch.setattr(relay, "FILE_FACTOR", 1)

@@ -98,7 +98,7 @@ def test_each_command_acts_on_the_next_block_and_is_marked(small_blocks):
     assert (status.state, status.snapshots) == ("stopped", 4500)
 
 
-@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("threads", [1, 2, 4])
 def test_a_thread_that_steers_and_reads_without_pause_loses_nothing(small_blocks, monkeypatch, threads):
     """Delay-and-sum has no memory, so the marks alone say what every output must be."""
     monkeypatch.setattr(relay, "usable_cores", lambda: threads)

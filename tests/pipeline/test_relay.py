@@ -15,7 +15,7 @@ class Collected(list):
         self.append(samples.copy())
 
 
-@pytest.fixture(autouse=True, params=[1, 2], ids=["one core", "two cores"])
+@pytest.fixture(autouse=True, params=[1, 2, 4], ids="{} cores".format)
 def small_blocks(request, monkeypatch):
     monkeypatch.setattr(relay, "BLOCK_SAMPLES", 14)
     monkeypatch.setattr(relay, "usable_cores", lambda: request.param)
