@@ -22,7 +22,7 @@ from .cells import (
     split,
 )
 from .numbers import may_be_thousands, parse_number
-from .text import LOOKALIKES, quote
+from .text import FROM_OCTAVE, LOOKALIKES, quote
 
 MAX_LINE = 1 << 23
 #: The different texts that are told apart in one column.
@@ -53,6 +53,8 @@ class Table:
 
     def rows(self) -> Iterator[list[float | complex]]:
         for number, line in self._body:
+            if self._samples and line.startswith("# type: ") and line.endswith("matrix"):
+                raise self._error(number, f"a second of Octave's variables starts here; {FROM_OCTAVE}")
             if is_comment(line):
                 continue
             try:
@@ -218,11 +220,12 @@ class Table:
 
     def _check_decimal_marks(self, lines: list[Line]) -> None:
         cells = [(number, cell) for number, line in lines for cell in split(line[:2000], self._separator)]
-        numbers = [(number, cell) for number, cell in cells if parse_number(cell) is not None]
-        marked = {mark: [(number, cell) for number, cell in numbers if mark in cell] for mark in ",."}
-        for mark in ",." if marked[","] else "":
-            if marked[mark] and all(may_be_thousands(cell) for _, cell in marked[mark]):
-                number, cell = marked[mark][0]
+        for mark in ",.":
+            marked = [(n, cell) for n, cell in cells if mark in cell and parse_number(cell) is not None]
+            if not marked:  # With no commas, a point is decimal.
+                return
+            if all(may_be_thousands(cell) for _, cell in marked):
+                number, cell = marked[0]
                 raise self._error(
                     number,
                     f"in {cell} the mark may be decimal or group thousands; "

@@ -10,6 +10,8 @@ from ..errors import FormatError
 
 MAX_CHARACTERS = 1 << 22
 
+FROM_OCTAVE = 'convert it with octave --eval "load IN; save -v7 OUT.mat"'
+
 #: Stands for bytes that are not UTF-8. A comment may hold them; a value may not.
 UNDECODED = "\ufffd"
 

@@ -51,7 +51,7 @@ def open_file(
                 raise UsageError(f"{file.name} is a scene file: open it alone")
         if kinds == ["scene"]:
             return _open_scene(inputs[0].name, sample_rate, frequency)
-        recording = _read_files(inputs, kinds, files, options)
+        recording = _read_files(inputs, kinds, options)
         given = [Path("/dev/stdin" if file.name == _STANDARD_INPUT else file.name) for file in inputs]
         recording.paths = list(dict.fromkeys(given + recording.paths))
         opened = FileSource(recording, sample_rate, frequency)
@@ -59,12 +59,12 @@ def open_file(
         return opened
 
 
-def _open(path: Any, files: contextlib.ExitStack) -> Window | Pipe:
+def _open(path: Any, files: contextlib.ExitStack) -> Window:
     name = os.fsdecode(path)
     if name == "-":
         if not hasattr(sys.stdin, "buffer") or sys.stdin.isatty():
             raise UsageError("- reads samples from standard input: pipe them in, or name a file")
-        return Pipe(_STANDARD_INPUT, sys.stdin.buffer)
+        return Window(_STANDARD_INPUT, Pipe(sys.stdin.buffer), files)
     if not name or "\0" in name:
         raise UsageError(f"the source must be a file name, not {name!r}")
     # SigMF recordings go by their base name too.
@@ -78,12 +78,10 @@ def _open(path: Any, files: contextlib.ExitStack) -> Window | Pipe:
     if os.path.isfile(found):
         return Window.open(found, files)
     with writer_awaited(found):
-        return Pipe(found, files.enter_context(open(found, "rb", buffering=0)))
+        return Window(found, Pipe(files.enter_context(open(found, "rb", buffering=0))), files)
 
 
-def _read_files(
-    inputs: list[Window | Pipe], kinds: list[str], files: contextlib.ExitStack, options: Options
-) -> Recording:
+def _read_files(inputs: list[Window], kinds: list[str], options: Options) -> Recording:
     names = [file.name for file in inputs]
     name = names[0] + f" and {len(names) - 1} more" * (len(names) > 1)
     if set(kinds) == {"kraken"}:
@@ -94,9 +92,9 @@ def _read_files(
     for file, kind in zip(inputs, kinds, strict=True):
         module, function = FORMATS[kind].reader.split(".")
         read = getattr(importlib.import_module(f".{module}", __name__), function)
-        if isinstance(file, Pipe) and not FORMATS[kind].streamed:
-            file = Spool(file.name, files).copy(file)
-        parts.append(_counted(read(file, files, options), options))
+        if file.piped and not FORMATS[kind].streamed:
+            file = Spool(file).copy(file.file)
+        parts.append(_counted(read(file, options), options))
     if len(parts) == 1:
         return parts[0]
     if all(part.serial for part in parts):
@@ -120,7 +118,7 @@ def _counted(recording: Recording, options: Options) -> Recording:
 
 def _read_array(source: Any, options: Options) -> Recording:
     from .arrays import read_array
-    from .stored import InMemory
+    from .stored import in_memory
 
     if isinstance(source, list | tuple) and source and all(isinstance(row, np.ndarray) for row in source):
         if len({row.shape for row in source}) > 1:
@@ -134,7 +132,7 @@ def _read_array(source: Any, options: Options) -> Recording:
             f"board's URI, not {type(source).__name__}"
         )
     options.allow("the source", "an array", *FORMATS["npy"].options)
-    return _counted(read_array("the array", InMemory(source), "array", options), options)
+    return _counted(read_array("the array", in_memory(source), "array", options), options)
 
 
 def _open_scene(name: str, sample_rate: float | None, frequency: float | None) -> Source:

@@ -1,7 +1,7 @@
 """The members of a zip or tar file, for .npz and for SigMF archives. Nothing is extracted by name."""
 
 import bz2
-import contextlib
+import dataclasses
 import gzip
 import lzma
 import posixpath
@@ -26,12 +26,12 @@ _COMPRESSORS: dict[bytes, Callable[..., Any]] = {
 }
 
 
-def members(file: Window, files: contextlib.ExitStack, *, zipped: bool) -> dict[str, Window]:
+def members(file: Window, *, zipped: bool) -> dict[str, Window]:
     """Each by its path. Stored members are read where they lie, and compressed ones are unpacked."""
     with reading(file.name):
-        found = (_zip_members if zipped else _tar_members)(file, Spool(file.name, files))
+        found = (_zip_members if zipped else _tar_members)(file, Spool(file))
         return {
-            posixpath.normpath(path): part.part(0, name=f"{file.name}, {quote(path)},")
+            posixpath.normpath(path): dataclasses.replace(part, name=f"{file.name}, {quote(path)},")
             for path, part in found
         }
 
@@ -53,13 +53,9 @@ def _zip_members(file: Window, spool: Spool) -> Iterator[tuple[str, Window]]:
         if item.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise FormatError(f"{file.name} is not compressed by deflate: unpack it yourself")
         with archive.open(item) as stream:
-            start = (
-                item.header_offset + 30 + sum(struct.unpack("<HH", file.bytes(item.header_offset + 26, 4)))
-            )
-            yield (
-                item.filename,
-                spool.copy(stream) if item.compress_type else file.part(start, item.file_size),
-            )
+            lengths = struct.unpack("<HH", file.bytes(item.header_offset + 26, 4))
+            stored = file.part(item.header_offset + 30 + sum(lengths), item.file_size)
+            yield item.filename, spool.copy(stream) if item.compress_type else stored
 
 
 def _tar_members(file: Window, spool: Spool) -> Iterator[tuple[str, Window]]:
@@ -79,7 +75,7 @@ def _tar_members(file: Window, spool: Spool) -> Iterator[tuple[str, Window]]:
             part = file.part(item.offset_data, item.size)
         else:
             spool.expect(item.size)
-            part = spool.copy(tar.extractfile(item))  # type: ignore[arg-type]
+            part = spool.copy(tar.extractfile(item))
         yield item.name, part
         if part.size < item.size:
             warn(f"{file.name} is cut off in {quote(item.name)}: using what is there")

@@ -7,16 +7,16 @@ import zlib
 from ...errors import FormatError, warn
 from .formats import FOREIGN, FORMATS, HDF5
 from .sigmf_metadata import DATA, META, described_by
-from .window import Pipe, Window
+from .window import Window
 
 #: As much as any signature needs. A pipe is asked for more only while it gives zeros, since it may be slow.
 HEAD_BYTES = 520
 MAX_PADDING = 1 << 20
 
 
-def detect(file: Window | Pipe, *, raw: bool) -> str:
+def detect(file: Window, *, raw: bool) -> str:
     """The format's key in FORMATS. `raw` says that the user gave a datatype."""
-    name = file.name if isinstance(file, Window) else ""
+    name = "" if file.piped else file.name
     if name.lower().endswith(DATA) and os.path.exists(name[: -len(DATA)] + META):
         if not raw:
             return "sigmf"
@@ -43,9 +43,9 @@ def detect(file: Window | Pipe, *, raw: bool) -> str:
     return kind or ("csv" if _is_text(head) else "raw")
 
 
-def _header(file: Window | Pipe) -> tuple[bytes, str | None]:
+def _header(file: Window) -> tuple[bytes, str | None]:
     """The first bytes, and the format whose signature is in them or follows their padding."""
-    size = 4096 if isinstance(file, Window) else HEAD_BYTES
+    size = HEAD_BYTES if file.piped else 4096
     first = file.bytes(0, size)
     while True:
         head = file.bytes(0, size)
@@ -53,7 +53,7 @@ def _header(file: Window | Pipe) -> tuple[bytes, str | None]:
             if form.signature and re.match(form.signature, head, re.DOTALL):
                 return first, kind
         # HDF5's signature follows a user block, whose size is any power of two.
-        seen = file if isinstance(file, Window) else file.part(0, size)
+        seen = file.loaded(size) if file.piped else file
         if any(seen.bytes(1 << k, len(HDF5)) == HDF5 for k in range(9, seen.size.bit_length())):
             return first, "hdf5"
         if len(head) < size or size > MAX_PADDING or any(head[-64:-8]):

@@ -45,6 +45,10 @@ class Encoding:
     def full_scale(self) -> float | None:
         return None if self.scale == 1 else 1.0
 
+    def stride(self, channels: int) -> int:
+        """The bytes in a snapshot."""
+        return 2 * channels * self.part.itemsize
+
     def decode_pairs(self, stored: NDArray[Any], out: Complex) -> None:
         """From I, Q, I, Q ... in a flat array, into a C-ordered `out`."""
         parts = out.reshape(-1).view(out.real.dtype)

@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+from ...textfiles.text import FROM_OCTAVE
+
 
 class Format(NamedTuple):
     #: The module and the function that read it.
@@ -63,6 +65,7 @@ FOREIGN = {
     rb"\xfd7zXZ": "compressed with xz: unpack it with xz -dc IN > OUT",
     rb"BZh\d1AY&SY": "compressed with bzip2: unpack it with bzip2 -dc IN > OUT",
     rb"\x28\xb5\x2f\xfd": "compressed with Zstandard: unpack it with zstd -dc IN > OUT",
+    rb"\x04\x22\x4d\x18[\x40-\x7f]": "compressed with LZ4: unpack it with lz4 -dc IN > OUT",
     rb"PK\x03\x04|7z\xbc\xaf|\xd0\xcf\x11\xe0": "an archive or a spreadsheet: unpack it, or export it as CSV",
     rb'\s*\{.*"core:': "SigMF metadata: name the .sigmf-meta or .sigmf-collection file, beside its samples",
     rb"[\0\n\x14\x1e(2]\0{3}.{8}[\0\1]\0{3}[\2-\x40]\0{3}[A-Za-z]\w*\0": "a MATLAB v4 file: convert it with "
@@ -80,6 +83,19 @@ FOREIGN = {
     """"import numpy, astropy.io.fits as f; numpy.savez('OUT.npz', f.getdata('IN'))\"""",
     rb"PAR1\x15": "a Parquet file: convert it with "
     """python -c "import pandas; pandas.read_parquet('IN').to_csv('OUT.csv', index=False)\"""",
+    rb"ARROW1\0\0|FEA1\0{4}": "an Arrow or Feather file: convert it with "
+    """python -c "import pandas; pandas.read_feather('IN').to_csv('OUT.csv', index=False)\"""",
+    rb"\xff{4}..\0\0\x10\0{5}\n\0": "an Arrow stream: convert it with python -c "
+    """"import pyarrow; pyarrow.ipc.open_stream('IN').read_pandas().to_csv('OUT.csv', index=False)\"""",
+    rb"CDF[\1\2\5].{4,11}\0{3}\n": "a classic netCDF file: convert it with nccopy -k nc4 IN OUT.h5",
+    # As text, one real matrix is a table.
+    rb"Octave-1-[LB]|# Created by Octave.*# type: [^\n]*(complex|scalar|str)": "in Octave's format: "
+    f"{FROM_OCTAVE}",
+    rb"SQLite format 3\0": 'an SQLite database: export its table with sqlite3 -csv -header IN "select * from '
+    'TABLE_NAME" > OUT.csv',
+    rb"ZIQ_[\0\1][\x08\x10\x20]": "SatDump's .ziq: drop its header with "
+    "tail -c +$((23 + $(od -An -j14 -N4 -tu4 IN))) IN | zstd -dcf > OUT, then give --datatype ci8, "
+    "ci16_le or cf32_le, as it was recorded",
     rb"\x80[\x04\x05]\x95.{4}\0{4}|.{0,400}cnumpy\._?core": "a Python pickle, which is never "
     "loaded, since it can run code: have the program that made it call numpy.save('OUT.npy', samples)",
 }

@@ -1,6 +1,6 @@
 """MATLAB v7.3 and plain HDF5, through h5py."""
 
-import contextlib
+import dataclasses
 import math
 import os
 from typing import Any
@@ -13,7 +13,7 @@ from ...textfiles.text import quote
 from .arrays import read_array
 from .options import Options
 from .recording import MAX_EVENTS, Recording, losses
-from .stored import Stored
+from .stored import Rows, Stored, sliced
 from .tuning import is_tuning
 from .variables import read_variables
 from .window import GIB, Window, check_claim, reading
@@ -24,31 +24,28 @@ CACHE_BYTES = 32 << 20
 MAX_RATIO = 1100
 
 
-def read(file: Window, files: contextlib.ExitStack, options: Options) -> Recording:
+def read(file: Window, options: Options) -> Recording:
     h5py = import_extra("h5py", "mat", "reading a MATLAB v7.3 or HDF5 file")
     name, matlab = file.name, file.bytes(0, 6) == b"MATLAB"
     variables: dict[str, Stored] = {}
     attributes: dict[str, Any] = {}
 
     def visit(key: str | bytes, item: Any) -> None:
-        path = os.fsdecode(key).replace("/", ".")
-        if path.startswith("#"):
+        if (path := os.fsdecode(key).replace("/", ".")).startswith("#"):
             return
-        attributes.update(
-            {f"{path}.{each}": _text(item.attrs[each]) for each in item.attrs if is_tuning(str(each))}
-        )
+        for each in filter(is_tuning, map(str, item.attrs)):
+            attributes[f"{path}.{each}"] = _text(item.attrs[each])
         if not isinstance(item, h5py.Dataset) or item.shape is None:
             return
         if item.is_virtual or item.external:
             raise FormatError(f"{name} points outside itself for {quote(key)}: save the samples in the file")
-        reverse = matlab or "MATLAB_class" in item.attrs
         if not {"MATLAB_empty", "MATLAB_int_decode", "MATLAB_object_decode"} & {*item.attrs}:
-            variables[path] = _Dataset(file, item, reverse)
+            variables[path] = _dataset(file, item, -1 if matlab or "MATLAB_class" in item.attrs else 1)
 
     with reading(name):
         # The library reads faster by name, but what came from a pipe has none.
         place = name if isinstance(file.file.name, str) else file.file
-        root = files.enter_context(h5py.File(place, "r", rdcc_nbytes=CACHE_BYTES))
+        root = file.files.enter_context(h5py.File(place, "r", rdcc_nbytes=CACHE_BYTES))
         visit("", root)
         root.visititems(visit)
         if {"rf_data", "rf_data_index"} <= variables.keys():
@@ -59,15 +56,14 @@ def read(file: Window, files: contextlib.ExitStack, options: Options) -> Recordi
 def _digital_rf(name: str, root: Any, stored: Stored, options: Options) -> Recording:
     """A stretch of time of one channel, whose subchannels are columns."""
     recording = read_array(name, stored, "Digital RF", Options(layout=options.layout or "time-first"))
-    recording.indices = {int(at): int(count) for count, at in root["rf_data_index"][:MAX_EVENTS]}
-    if list(recording.indices) != sorted({0, *recording.indices}):
+    indices = {int(at): int(count) for count, at in root["rf_data_index"][:MAX_EVENTS]}
+    if list(indices) != sorted({0, *indices}):
         raise FormatError(f"{name} is a Digital RF file with a damaged index: copy it again")
-    recording.serial, recording.events = True, losses(recording.indices)
     stated = root["rf_data"].attrs
-    if "sample_rate_numerator" in stated:
-        rate = np.divide(stated["sample_rate_numerator"], stated["sample_rate_denominator"]).item()
-        recording.sample_rate = rate if 0 < rate <= 1e12 else None
-    return recording
+    rate = np.divide(stated.get("sample_rate_numerator", 0), stated.get("sample_rate_denominator", 1)).item()
+    return dataclasses.replace(
+        recording, sample_rate=rate, indices=indices, serial=True, events=losses(indices)
+    )
 
 
 def _text(attribute: Any) -> str:
@@ -75,25 +71,19 @@ def _text(attribute: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-class _Dataset(Stored):
-    """MATLAB stores its axes in reverse."""
+def _dataset(file: Window, dataset: Any, direction: int) -> Stored:
+    """MATLAB stores its axes in reverse, which is a `direction` of -1."""
 
-    def __init__(self, file: Window, dataset: Any, reverse: bool) -> None:
-        super().__init__(dataset.shape[::-1] if reverse else dataset.shape, dataset.dtype)
-        self._name, self._size = file.name, file.size
-        self._dataset = dataset
-        self._reverse = reverse
+    def take(index: tuple[slice, ...]) -> NDArray[Any]:
+        with reading(file.name):
+            values = np.atleast_1d(dataset[index[::direction] if dataset.shape else ()])
+        return values.T if direction < 0 else values
 
-    def whole(self, time: int) -> int:
-        check_claim(self._name, math.prod(self.shape) * self.dtype.itemsize, self._size, MAX_RATIO)
-        with reading(self._name):
-            if math.prod(self._dataset.chunks or ()) * self.dtype.itemsize > GIB:
-                raise FormatError(f"{self._name} has chunks of over 1 GiB: save it with smaller ones")
-        return self.shape[time]
+    def rows(time: int) -> Rows:
+        check_claim(file.name, stored.nbytes, file.size, MAX_RATIO)
+        if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > GIB:
+            raise FormatError(f"{file.name} has chunks of over 1 GiB: save it with smaller ones")
+        return stored.rows(time)
 
-    def block(self, axis: int, start: int, count: int) -> NDArray[Any]:
-        index = tuple(
-            slice(start, start + count) if k == axis else slice(None) for k in range(len(self.shape))
-        )
-        with reading(self._name):
-            return self._dataset[index[::-1]].T if self._reverse else np.asarray(self._dataset[index])
+    stored = sliced(dataset.shape[::direction] or (1,), dataset.dtype, take)
+    return Stored(stored.shape, stored.dtype, rows)

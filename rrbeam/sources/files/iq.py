@@ -1,6 +1,7 @@
 """Which of several real-valued columns or variables are the I and the Q of one channel."""
 
 import collections
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -22,8 +23,10 @@ _MARKS = (
     ("(?<=.)r|r(?=.)", "i"),
     (r"(?<=voltage)\d*[02468]$", None),
 )
-#: One order must be this many times less circular than the other to be ruled out.
-_CLEARLY = 3
+#: The impropriety under which samples are about as circular as chance allows.
+_CIRCULAR = 3
+#: No receiver is exact: power under this share of the mean, and rows beyond so many, are no evidence.
+_FLOOR, _TRUSTED = 1e-3, 1000
 _SIDES = (r"i|re|real|inphase", r"q|im|imag|imaginary|quadrature")
 
 
@@ -54,24 +57,26 @@ def named_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
     return sorted(pairs, key=lambda pair: (by_number(names[pair[0]].lower()) * numbered, pair))
 
 
-def headed_pairs(name: str, names: list[str]) -> list[tuple[int, int]]:
-    """The I and the Q of each channel by their headings. Those with no twin go together in their order."""
+def headed_pairs(name: str, names: Sequence[str]) -> list[int]:
+    """The columns I0, Q0, I1 ... by their headings. Those with no twin go together in their order."""
     pairs = named_pairs(names)
     words = {
-        k: re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", names[k]).lower())
+        k: re.sub(r"(?<=[a-z])(?=[A-Z])|[\d_]", " ", names[k]).lower()
         for k in sorted(set(range(len(names))).difference(*pairs))
     }
-    real, imag = ([k for k in words if any(re.fullmatch(side, w) for w in words[k])] for side in _SIDES)
+    real, imag = ([k for k in words if re.search(rf"\b({side})\b", words[k])] for side in _SIDES)
     if len(real) != len(imag) or set(real) & set(imag):
         counts = f"{len(pairs) + len(real)} I columns but {len(pairs) + len(imag)} Q"
         raise FormatError(f"{name} has {counts}: give each channel both, and head an index n")
-    return sorted([*pairs, *zip(real, imag, strict=True)]) if real else pairs
+    return np.ravel(sorted([*pairs, *zip(real, imag, strict=True)]) if real else pairs).tolist()
 
 
-def split(values: Any, order: str) -> tuple[Any, Any]:
-    """The I and the Q in a list, or along an array's first axis."""
-    half = len(values) // 2
-    return (values[:half], values[half:]) if order == "halves" else (values[::2], values[1::2])
+def split(values: NDArray[Any], order: str) -> NDArray[Any]:
+    """The columns of I, and those of Q. All axes but the first count as columns."""
+    rows, channels = len(values), math.prod(values.shape[1:]) // 2
+    if order == "halves":
+        return values.reshape(rows, 2, channels).transpose(1, 0, 2)
+    return values.reshape(rows, channels, 2).transpose(2, 0, 1)
 
 
 def unnamed_order(name: str, head: NDArray[Any], along: str = "", marked: bool = False) -> str:
@@ -80,20 +85,27 @@ def unnamed_order(name: str, head: NDArray[Any], along: str = "", marked: bool =
     `along` is "row" or "column" if each of those may hold a whole channel. A file is `marked` if its writer
     is known to use pairs. The only other evidence is that most signals are circular, when rightly paired.
     """
-    with np.errstate(all="ignore"):
-        columns = (head - head.sum(axis=0, dtype=float) / len(head)).T
-        pairs, halves = (_impropriety(*split(columns, order)) for order in ORDERS)
+    width = head.shape[1]
+    pairs, halves = (_impropriety(head, order) for order in ORDERS)
     readings = {"--iq pairs": "I0, Q0, I1, Q1 ...", "--iq halves": "every I and then every Q"}
     if along:
-        readings[f"either with --channels {len(columns)}"] = f"a whole channel in each {along}"
-    usual = not (along == "row" or pairs > _CLEARLY * halves)
-    if not (halves > _CLEARLY * pairs or (usual and (marked or len(columns) == 2))):
+        readings[f"either with --channels {width}"] = f"a whole channel in each {along}"
+    # With few columns, signals that are not circular often look so when they are wrongly paired.
+    clear = min(pairs, halves) < min(_CIRCULAR, max(pairs, halves) / (3 + 200 / width**2))
+    usual = not (clear or along == "row")
+    if not ((clear and pairs < halves) or (usual and (marked or width == 2))):
         in_doubt(name, readings, usual=usual)
     return "pairs"
 
 
-def _impropriety(real: NDArray[Any], imag: NDArray[Any]) -> float:
-    """The power in E[x xᵀ], plus what chance gives it."""
-    samples = real + 1j * imag
-    chance = 2 * (abs(samples) ** 2).sum() ** 2 / samples.shape[1]
-    return float((abs(samples @ samples.T) ** 2).sum() + chance)
+def _impropriety(head: NDArray[Any], order: str) -> float:
+    """1 plus the log-likelihood ratio against circular Gaussian samples, in units of what chance gives."""
+    with np.errstate(all="ignore"):
+        real, imag = split(head.astype(float), order)
+        samples = real + 1j * imag
+        samples -= samples.sum(axis=0) / len(samples)
+        channels, direct, crossed = real.shape[1], samples.T @ samples.conj(), samples.T @ samples
+        direct += np.eye(channels) * direct.trace() / channels * _FLOOR
+        both = np.block([[direct, crossed], [crossed.conj(), direct.conj()]])
+        ratio = 2 * np.linalg.slogdet(direct)[1] - np.linalg.slogdet(both)[1]
+        return float(1 + ratio * min(len(head), _TRUSTED) / (channels * (channels + 1)))

@@ -12,7 +12,7 @@ from ..._checks import MAX_ELEMENTS
 from ...errors import FormatError, warn
 from ..events import LOSSES, Event
 from .recording import Recording, losses, own_points
-from .samples import Samples, SideBySide, Spliced
+from .samples import Samples, side_by_side, spliced, stretch
 
 #: A stretch with nothing missing: its start and its stop in the receiver's count, and where it lies.
 Run = tuple[int, int, Samples, int]
@@ -26,7 +26,7 @@ def join_channels(name: str, parts: list[Recording], form: str) -> Recording:
     if indexed:
         parts = sorted(parts, key=lambda part: part.index or 0)
     parts = _aligned(name, parts)
-    samples = SideBySide([part.samples for part in parts])
+    samples = side_by_side([part.samples for part in parts])
     if samples.channels > MAX_ELEMENTS:
         raise FormatError(f"{name} has {samples.channels:,} channels, and the limit is {MAX_ELEMENTS:,}")
     if len({part.samples.length for part in parts} - {None}) > 1:
@@ -51,7 +51,6 @@ def join_channels(name: str, parts: list[Recording], form: str) -> Recording:
         name=name,
         samples=samples,
         form=f"{form} ({parts[0].form})",
-        full_scale=parts[0].full_scale if all(part.full_scale for part in parts) else None,
         metres=np.concatenate(placed) if len(placed) == len(parts) else None,
         wavelengths=None,
         index=None,
@@ -68,8 +67,9 @@ def _aligned(name: str, parts: list[Recording]) -> list[Recording]:
         return parts
     runs = [_runs(part) for part in parts]
     edges = sorted({edge for own in runs for run in own for edge in run[:2]})
-    stretches = ([_within(own, *stretch) for own in runs] for stretch in itertools.pairwise(edges))
-    shared = [found for stretch in stretches if len(found := list(filter(None, stretch))) == len(parts)]
+    shared: list[Any] = [
+        *filter(all, ([_within(own, *span) for own in runs] for span in itertools.pairwise(edges)))
+    ]
     if not shared:
         raise FormatError(
             f"{name}: by core:global_index the channels have no sample in common, so they are not one "
@@ -112,12 +112,13 @@ def _within(runs: list[Run], start: int, stop: int) -> Run | None:
 
 def _from_runs(part: Recording, runs: Sequence[Run]) -> Recording:
     """`part` with these samples in place of its own. Its events move with them."""
-    samples = Spliced([(own, at, stop - start) for start, stop, own, at in runs])
-    indices = {at: run[0] for at, run in zip(samples.starts, runs, strict=False)}
+    samples = spliced([stretch(own, at, stop - start) for start, stop, own, at in runs])
+    starts = [0, *itertools.accumulate(stop - start for start, stop, *_ in runs)]
+    indices = {at: run[0] for at, run in zip(starts, runs, strict=False)}
 
     def moved(place: int) -> int:
         piece = max(bisect.bisect_right(runs, place, key=lambda run: run[3]) - 1, 0)
-        return min(samples.starts[piece] + max(place - runs[piece][3], 0), samples.starts[piece + 1])
+        return min(starts[piece] + max(place - runs[piece][3], 0), starts[piece + 1])
 
     spans = [
         Event(event.kind, moved(event.start), count, event.note)

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import dataclasses
 import struct
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -14,8 +15,9 @@ from ..events import Event
 from .encoding import Encoding
 from .options import Options
 from .recording import Recording
-from .samples import Samples, Scratch, Spliced, warn_cut_off
-from .window import GIB, Pipe, Window
+from .samples import Samples, spliced, warn_cut_off
+from .stored import in_file
+from .window import GIB, Window
 
 SYNC_WORD = 0x2BF7B95A
 HEADER_SIZE = 1024
@@ -76,78 +78,48 @@ def parse_header(data: bytes, where: str) -> Header:
     return header
 
 
-class _Frame(Samples):
-    def __init__(self, header: Header, payload: Window, scratch: tuple[Scratch, Scratch]) -> None:
-        # The last channel comes last, so a cut takes whole snapshots from the end.
-        self.whole = max(header.length + (payload.size - header.size) // (header.depth // 4 or 1), 0)
-        super().__init__(header.channels, self.whole, np.dtype(np.complex64))
-        self.header, self.payload, self._scratch = header, payload, scratch
-
-    def read(self, start: int, out: Complex) -> int:
-        encoding = self.header.encoding
-        stored = self._scratch[0].get(2 * out.size, encoding.part)
-        for channel, row in enumerate(stored.reshape(self.channels, -1)):
-            self.payload.read_into((channel * self.header.length + start) * 2 * row.itemsize, row)
-        encoding.decode_pairs(stored, decoded := self._scratch[1].get(out.size, self.dtype))
-        out[:] = decoded.reshape(self.channels, -1).T
-        return len(out)
-
-
-def read(file: Window | Pipe, files: contextlib.ExitStack, options: Options) -> Recording:
+def read(file: Window, options: Options) -> Recording:
     return read_series(file.name, [file])
 
 
-def read_series(name: str, inputs: Sequence[Window | Pipe]) -> Recording:
+def read_series(name: str, inputs: Sequence[Window]) -> Recording:
     """Files that follow one another in time."""
     events: list[Event] = []
-    failure = None
-    if any(isinstance(file, Pipe) for file in inputs):
-        signal = _signal(name, _frames(inputs), events)
-        frames = [next(signal)]
-        samples: Samples = _Piped(frames[0], signal)
-    else:
-        frames, failure = _all(_frames(sorted(inputs, key=_began)))
-        # The receiver's own synchroniser never gives state 0, so these were saved without it.
-        flagless = not any(h.delay_sync or h.iq_sync or h.sync_state for h in (f.header for f in frames))
-        if frames or not failure:
-            frames, changed = _all(_signal(name, iter(frames), events, flagless))
-            failure = changed or failure
-        if not frames:
-            raise FormatError(failure)
-        if flagless:
-            warn(f"{name} has no sync flags at all: its frames are read, but the channels may not be aligned")
-        samples = Spliced([(frame, 0, frame.whole) for frame in frames])
-        failure = failure and f"{failure}; the {samples.length:,} snapshots before that were read"
-    first = frames[0].header
+    piped, failure = any(file.piped for file in inputs), None
+    inputs = inputs if piped else sorted(inputs, key=_began)
+    signal = _signal(name, inputs, events, flagless := not (piped or _has_flags(inputs)))
+    first, samples = next(signal)
+    if flagless:
+        warn(f"{name} has no sync flags at all: its frames are read, but the channels may not be aligned")
+    if piped:
+        return Recording(
+            name, _piped(samples, signal), "KrakenSDR", first.sample_rate, first.frequency, events=events
+        )
+    frames = [samples]
+    try:
+        frames.extend(frame for _, frame in signal)
+    except FormatError as error:
+        failure = FormatError(f"{error}; the {spliced(frames).length:,} snapshots before that were read")
+    form = f"KrakenSDR, {len(frames):,} data frames"
     return Recording(
-        name,
-        samples,
-        "KrakenSDR" + f", {len(frames):,} data frames" * (samples.length is not None),
-        sample_rate=float(first.sample_rate) if 0 < first.sample_rate <= 1e12 else None,
-        frequency=float(first.frequency) if 0 < first.frequency <= 1e12 else None,
-        full_scale=first.encoding.full_scale,
-        events=events,
-        failure=failure,
+        name, spliced(frames), form, first.sample_rate, first.frequency, events=events, failure=failure
     )
 
 
-def _began(file: Window | Pipe) -> tuple[int, int]:
+def _began(file: Window) -> tuple[int, int]:
     header = Header(*_FIELDS.unpack(file.bytes(0, _FIELDS.size).ljust(_FIELDS.size, b"\xff")))
     return header.milliseconds, header.number
 
 
-def _all(frames: Iterator[_Frame]) -> tuple[list[_Frame], str | None]:
-    """As many as there are before any damage, and what that was."""
-    found: list[_Frame] = []
-    try:
-        found.extend(frames)
-    except FormatError as error:
-        return found, str(error)
-    return found, None
+def _has_flags(inputs: Sequence[Window]) -> bool:
+    """The receiver's own synchroniser never gives state 0, so frames with no flags were saved without it."""
+    with contextlib.suppress(FormatError):
+        return any(h.delay_sync | h.iq_sync | h.sync_state for h, _ in _frames(inputs))
+    return False
 
 
-def _frames(inputs: Sequence[Window | Pipe]) -> Iterator[_Frame]:
-    scratch = Scratch(), Scratch()
+def _frames(inputs: Sequence[Window]) -> Iterator[tuple[Header, Window]]:
+    """Each header, with as much of its payload as there is."""
     for file in inputs:
         at = 0
         while head := file.bytes(at, HEADER_SIZE):
@@ -159,40 +131,42 @@ def _frames(inputs: Sequence[Window | Pipe]) -> Iterator[_Frame]:
                 break
             else:
                 header = parse_header(head, f"{file.name} is damaged: the frame at byte {at:,}")
-                yield _Frame(header, file.part(at + HEADER_SIZE, header.size), scratch)
+                payload = file.part(at + HEADER_SIZE, header.size)
+                yield header, payload.loaded(header.size) if file.piped else payload
                 at += HEADER_SIZE + header.size
 
 
 def _signal(
-    name: str, frames: Iterator[_Frame], events: list[Event], flagless: bool = False
-) -> Iterator[_Frame]:
+    name: str, inputs: Sequence[Window], events: list[Event], flagless: bool
+) -> Iterator[tuple[Header, Samples]]:
     """The frames that are signal, of which there must be one. What happens to them goes into `events`."""
     left_out: collections.Counter[str] = collections.Counter()
     last, total, interrupted = None, 0, False
-    for frame in frames:
-        header = frame.header
+    for header, payload in _frames(inputs):
         why = None if flagless and header.unusable == UNSYNCED else header.unusable
-        if frame.payload.size < header.size:
-            warn_cut_off(frame.payload.name, total + (0 if why else frame.whole))
-        if why:
+        # The last channel comes last, so a cut takes whole snapshots from the end.
+        whole = 0 if why else max(header.length + (payload.size - header.size) // (header.depth // 4), 0)
+        if payload.size < header.size:
+            warn_cut_off(payload.name, total + whole)
+        if not whole:
             if why == UNSYNCED and not left_out[why]:
                 warn(f"{name}: frames whose sync flags are off are left out, the first at snapshot {total:,}")
-            left_out[why] += 1
-        if why or not frame.whole:
+            left_out[why or "cut off"] += 1
             interrupted = True
             continue
-        if last and (header.channels, header.depth) != (last.channels, last.depth):
-            raise FormatError(f"{frame.payload.name} changes its number of channels or bits on the way")
-        if last and (header.frequency, header.sample_rate) != (last.frequency, last.sample_rate):
+        last = last or header
+        if (header.channels, header.depth) != (last.channels, last.depth):
+            raise FormatError(f"{payload.name} changes its number of channels or bits on the way")
+        if (header.frequency, header.sample_rate) != (last.frequency, last.sample_rate):
             warn(f"{name} changes its frequency or rate on the way: the first frame's are used for all")
-        if last and header.number < last.number:
+        if header.number < last.number:
             warn(f"{name} has frames out of order, or from several runs: list the files to have them sorted")
-        if last and (interrupted or header.number - last.number not in (0, 1)):
+        if total and (interrupted or header.number - last.number not in (0, 1)):
             events.append(Event("gap", total, 0, "frames without signal, or missing"))
         if header.overdrive:
-            events.append(Event("clipped", total, frame.whole, "the receiver flagged overdrive"))
-        last, total, interrupted = header, total + frame.whole, False
-        yield frame
+            events.append(Event("clipped", total, whole, "the receiver flagged overdrive"))
+        last, total, interrupted = header, total + whole, False
+        yield header, _samples(header, payload, whole)
     if not total:
         others = ", ".join(f"{count:,} {why}" for why, count in left_out.items()) or "it is cut off"
         raise FormatError(
@@ -200,14 +174,24 @@ def _signal(
         )
 
 
-class _Piped(Samples):
-    def __init__(self, first: _Frame, rest: Iterator[_Frame]) -> None:
-        super().__init__(first.channels, None, first.dtype)
-        self._frame, self._rest, self._began = first, rest, 0
+def _samples(header: Header, payload: Window, whole: int) -> Samples:
+    """Any cut has been warned of, so the array is taken as complete, and only `whole` snapshots are read."""
+    complete = dataclasses.replace(payload, size=header.size)
+    shape, encoding = (header.channels, header.length), header.encoding
+    if encoding.is_native:
+        samples = in_file(complete, shape, encoding.dtype).rows(1).samples(encoding)
+    else:
+        samples = in_file(complete, (*shape, 2), encoding.part).rows(1).samples(encoding, "pairs")
+    return dataclasses.replace(samples, length=whole, least=1)
 
-    def read(self, start: int, out: Complex) -> int:
-        if start == self._began + self._frame.whole:
-            if (frame := next(self._rest, None)) is None:
-                return 0
-            self._frame, self._began = frame, start
-        return self._frame.read(start - self._began, out[: self._began + self._frame.whole - start])
+
+def _piped(frame: Samples, rest: Iterator[tuple[Header, Samples]]) -> Samples:
+    began = 0
+
+    def read(start: int, out: Complex) -> int:
+        nonlocal frame, began
+        if start - began == frame.length and (following := next(rest, None)):
+            frame, began = following[1], start
+        return frame.some(start - began, out)
+
+    return dataclasses.replace(frame, length=None, read=read)

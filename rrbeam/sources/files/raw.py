@@ -1,6 +1,6 @@
 """Interleaved samples with no header, from a file, a pipe or standard input."""
 
-import contextlib
+import dataclasses
 import os
 from typing import Any
 
@@ -12,8 +12,8 @@ from .encoding import REAL_VALUED, Encoding, parse_datatype
 from .formats import HDF5
 from .options import Options
 from .recording import Recording
-from .samples import Interleaved, warn_cut_off
-from .window import Pipe, Window
+from .samples import Samples, interleaved, warn_cut_off
+from .window import Window
 
 #: Other names of datatypes. Those with a dot are endings of file names too.
 _NAMES = {
@@ -27,24 +27,20 @@ _DATATYPES = {other: datatype for datatype, others in _NAMES.items() for other i
 _HEAD_BYTES = 1 << 16
 
 
-def read(file: Window | Pipe, files: contextlib.ExitStack, options: Options) -> Recording:
+def read(file: Window, options: Options) -> Recording:
     name = file.name
     stated = options.datatype or _DATATYPES.get(os.path.splitext(name)[1].lower())
     datatype, encoding = parse_option(stated or "cf32_le")
-    channels = options.channels or 1
-    samples: Interleaved
-    if isinstance(file, Pipe):
-        samples = _Piped(file, encoding, channels)
-        samples.guessed = not stated
+    samples = interleaved(file, encoding, options.channels or 1)
+    if file.piped:
+        samples = _watched(file, samples, encoding.stride(samples.channels), guessed=not stated)
     else:
-        samples = Interleaved(file, encoding, channels)
         if not stated:
             _check_floats(name, file.bytes(0, _HEAD_BYTES) + file.bytes(file.size // 16 * 8, _HEAD_BYTES))
-        if file.size % samples.stride:
-            warn_cut_off(name, samples.length or 0)
+        if file.size % encoding.stride(samples.channels):
+            warn_cut_off(name, samples.length)
     form = f"raw {datatype}" if stated else f"raw, taken as {datatype}"
-    settings = {"datatype": datatype}
-    return Recording(name, samples, form, full_scale=encoding.full_scale, settings=settings)
+    return Recording(name, samples, form, settings={"datatype": datatype})
 
 
 def parse_option(stated: Any) -> tuple[str, Encoding]:
@@ -74,18 +70,16 @@ def _check_floats(name: str, head: bytes) -> None:
         )
 
 
-class _Piped(Interleaved):
+def _watched(pipe: Window, samples: Samples, stride: int, guessed: bool) -> Samples:
     """A pipe may be slow, so it is checked as it is read. An HDF5 user block ends at a power of two."""
 
-    guessed = False
-
-    def read(self, start: int, out: Complex) -> int:
-        first, size = start * self.stride, len(out) * self.stride
+    def read(start: int, out: Complex) -> int:
+        first, size = start * stride, len(out) * stride
         if (first + size).bit_length() > max(first - 1, 0).bit_length():
-            if HDF5 in (data := self.file.bytes(first, size)):
-                raise FormatError(
-                    f"{self.file.name} is HDF5 with a user block: save it as a file, and open that"
-                )
-            if self.guessed and not start:
-                _check_floats(self.file.name, data[:_HEAD_BYTES])
-        return super().read(start, out)
+            if HDF5 in (data := pipe.bytes(first, size)):
+                raise FormatError(f"{pipe.name} is HDF5 with a user block: save it as a file, and open that")
+            if guessed and not start:
+                _check_floats(pipe.name, data[:_HEAD_BYTES])
+        return samples.read(start, out)
+
+    return dataclasses.replace(samples, read=read)

@@ -15,7 +15,7 @@ from ...array import SPEED_OF_LIGHT, Array
 from ...errors import FormatError, warn
 from ..base import Loan, Source
 from ..events import NOT_SIGNAL, Event
-from .samples import CHUNK_SAMPLES, Samples
+from .samples import Samples
 
 #: Events kept from one file.
 MAX_EVENTS = 20_000
@@ -29,7 +29,6 @@ class Recording:
     form: str
     sample_rate: float | None = None
     frequency: float | None = None
-    full_scale: float | None = None
     #: (K, 3) positions, in metres or in wavelengths, of its own channels or of the whole array.
     metres: Real | None = None
     wavelengths: Real | None = None
@@ -43,15 +42,19 @@ class Recording:
     events: list[Event] = field(default_factory=list)
     paths: list[Path] = field(default_factory=list)
     #: Damage further on, which is raised once everything before it has been delivered.
-    failure: str | None = None
+    failure: FormatError | None = None
+
+    def __post_init__(self) -> None:
+        """Zero or less stands for baseband, or for not known."""
+        stated = (self.sample_rate, self.frequency)
+        self.sample_rate, self.frequency = (float(x) if x and 0 < x <= 1e12 else None for x in stated)
 
 
 def losses(indices: dict[int, int]) -> list[Event]:
     """The gaps that `Recording.indices` shows."""
     leads = itertools.pairwise((at, count - at) for at, count in indices.items())
-    return [Event("gap", at, lead - before) for (_, before), (at, lead) in leads if lead != before][
-        :MAX_EVENTS
-    ]
+    gaps = [Event("gap", at, lead - before) for (_, before), (at, lead) in leads if lead != before]
+    return gaps[:MAX_EVENTS]
 
 
 def own_points(recording: Recording, points: Real | None, index: int | None) -> Real | None:
@@ -91,7 +94,7 @@ class FileSource(Source):
         self.frequency = frequency or recording.frequency
         self.settings.update(recording.settings)
         self.form = recording.form
-        self.full_scale = recording.full_scale
+        self.full_scale = samples.full_scale
         metres = own_points(recording, recording.metres, recording.index)
         wavelengths = own_points(recording, recording.wavelengths, None)
         if metres is not None and self.frequency:
@@ -103,71 +106,54 @@ class FileSource(Source):
         #: Closed with the source.
         self.files = contextlib.ExitStack()
         self._failure = recording.failure
-        self._stored_events = recording.events  # A pipe adds to them as it is read.
+        self._stored_events = recording.events
         self._stored_events[:] = _in_order(recording.events)
         self._read_ahead = np.empty((samples.least, samples.channels), samples.dtype)
         self._rewind()
 
     def _rewind(self) -> None:
         self._next = 0
-        self._reported = 0
         self._error: Exception | None = None
         self._waiting = self._read_ahead[:0]
+        # A pipe adds to its events as it is read.
+        self._coming = self._stored_events.copy() if self.rewindable else self._stored_events
 
     def _fill(self, out: Complex) -> int:
-        done = 0
-        while done < len(out) and not self._error:
-            try:
-                count = self._fill_some(out[done:])
-            except (OSError, FormatError) as error:
-                self._error = error  # What came before it is delivered first.
-                break
-            if not count:
-                break
-            done += count
-            self._next += count
-        if (self._error or self._failure) and not done:
-            raise self._error or FormatError(self._failure)
-        self._report_events()
-        return done
+        first = self._next
+        try:
+            while not self._error and (count := self._fill_some(out[self._next - first :])):
+                self._advance(count)
+        except (OSError, FormatError) as error:
+            self._error = error  # What came before it is delivered first.
+        if self._next == first and (failure := self._error or self._failure):
+            raise failure
+        return self._next - first
+
+    def _fill_some(self, out: Complex) -> int:
+        if not len(self._waiting):
+            if not 0 < len(out) < len(self._read_ahead):
+                return self._samples.some(self._next, out)
+            self._waiting = self._read_ahead[: self._samples.some(self._next, self._read_ahead)]
+        count = min(len(out), len(self._waiting))
+        out[:count], self._waiting = self._waiting[:count], self._waiting[count:]
+        return count
 
     def _lend(self, most: int) -> Loan | None:
         most = min(most, (self._samples.length or 0) - self._next)
         if most <= 0 or self._closed or self._conditioner or self._error or len(self._waiting):
             return None
-        try:
-            loan = self._samples.lend(self._next, most)
-        except OSError:
-            return None
+        loan = self._samples.lend(self._next, most)
         if loan is None or not (block := loan[0].view(self.dtype)).flags.aligned:
             return None
-        self._next += most
+        self._advance(most)
         self.position += most
-        self._report_events()
         return block.reshape(most, self.channels), loan[1]
 
-    def _report_events(self) -> None:
-        due = bisect.bisect_left(
-            self._stored_events, self._next, self._reported, key=lambda event: event.start
-        )
-        self._events += self._stored_events[self._reported : due]
-        self._reported = due if self.rewindable else 0
-        del self._stored_events[: due - self._reported]
-
-    def _fill_some(self, out: Complex) -> int:
-        samples = self._samples
-        if not len(self._waiting):
-            most = max(CHUNK_SAMPLES // samples.channels, samples.least)
-            if samples.length is not None:
-                most = min(most, samples.length - self._next)
-            if not most:
-                return 0
-            if len(out) >= samples.least:
-                return samples.read(self._next, out[:most])
-            self._waiting = self._read_ahead[: samples.read(self._next, self._read_ahead[:most])]
-        count = min(len(out), len(self._waiting))
-        out[:count], self._waiting = self._waiting[:count], self._waiting[count:]
-        return count
+    def _advance(self, count: int) -> None:
+        self._next += count
+        due = bisect.bisect_left(self._coming, self._next, key=lambda event: event.start)
+        self._events += self._coming[:due]
+        del self._coming[:due]
 
     def _close(self) -> None:
         self.files.close()

@@ -1,138 +1,115 @@
 """Readers of snapshots by position, and ways to put them together. All buffers are reused."""
 
 import bisect
+import dataclasses
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._checks import Complex
-from ..._kernels.buffers import aligned
 from ...errors import warn
 from ..base import Loan
 from .encoding import Encoding
-from .window import Pipe, Window
+from .window import Scratch, Window
 
 #: The most samples that one read is asked for, which bounds every buffer here.
 CHUNK_SAMPLES = 1 << 18
 
 
+@dataclasses.dataclass(frozen=True)
 class Samples:
     """`length` snapshots of `channels` channels. A pipe has no length, and is read in order only."""
 
+    channels: int
+    length: int | None
+    dtype: np.dtype[Any]
+    full_scale: float | None
+    #: From a snapshot, into a C-ordered array that lies within `length`. It fills some rows, or 0 at the end.
+    read: Callable[[int, Complex], int]
+    #: The bytes from a snapshot, for so many within `length`, if they are stored just as they are read.
+    lend: Callable[[int, int], Loan | None] = lambda start, count: None
     #: Reads of fewer snapshots than this cost nearly as much, so the source reads ahead.
-    least = 1
+    least: int = 1
 
-    def __init__(self, channels: int, length: int | None, dtype: np.dtype[Any]) -> None:
-        self.channels = channels
-        self.length = length
-        self.dtype = dtype
+    def some(self, start: int, out: Complex) -> int:
+        """One read into an `out` of any size."""
+        most = max(CHUNK_SAMPLES // self.channels, self.least)
+        out = out[: most if self.length is None else min(most, self.length - start)]
+        return self.read(start, out) if len(out) else 0
 
-    def read(self, start: int, out: Complex) -> int:
-        """Fill a C-ordered `out` of `dtype` that lies within `length`. Only a pipe may give fewer rows."""
-        raise NotImplementedError
-
-    def lend(self, start: int, count: int) -> Loan | None:
-        """The bytes of `count` snapshots within `length`, if they are stored just as they are read."""
-        return None
-
-
-class Scratch:
-    """A buffer that grows to the largest size asked of it."""
-
-    def __init__(self) -> None:
-        self._bytes = np.empty(0, np.uint8)
-
-    def get(self, count: int, dtype: np.dtype[Any]) -> NDArray[Any]:
-        size = count * dtype.itemsize
-        if len(self._bytes) < size:
-            self._bytes = aligned((size,), np.uint8)
-        return self._bytes[:size].view(dtype)
+    def fill(self, start: int, out: Complex) -> int:
+        """All of `out`, unless the samples end first."""
+        done = 0
+        while count := self.some(start + done, out[done:]):
+            done += count
+        return done
 
 
-class Interleaved(Samples):
-    """Time, then channel, then I and Q, from the byte `first` of a file or a pipe."""
+def interleaved(file: Window, encoding: Encoding, channels: int) -> Samples:
+    """Time, then channel, then I and Q."""
+    stride, direct = encoding.stride(channels), encoding.is_native
 
-    def __init__(self, file: Window | Pipe, encoding: Encoding, channels: int, first: int = 0) -> None:
-        self.stride = 2 * channels * encoding.part.itemsize
-        length = (file.size - first) // self.stride if isinstance(file, Window) else None
-        super().__init__(channels, length, encoding.dtype)
-        self.file, self._encoding, self._first = file, encoding, first
-        self.scratch = Scratch()
-
-    def read(self, start: int, out: Complex) -> int:
-        direct = self._encoding.is_native
-        stored = out if direct else self.scratch.get(2 * out.size, self._encoding.part)
-        whole, rest = divmod(self.file.read_into(self._first + start * self.stride, stored), self.stride)
+    def read(start: int, out: Complex) -> int:
+        stored = out if direct else file.scratch.get(2 * out.size, encoding.part)
+        whole, rest = divmod(file.read_into(start * stride, stored), stride)
         if rest:
-            warn_cut_off(self.file.name, start + whole)
+            warn_cut_off(file.name, start + whole)
         if not direct:
-            self._encoding.decode_pairs(stored[: 2 * whole * self.channels], out[:whole])
+            encoding.decode_pairs(stored[: 2 * whole * channels], out[:whole])
         return whole
 
-    def lend(self, start: int, count: int) -> Loan | None:
-        if isinstance(self.file, Pipe) or not self._encoding.is_native:
-            return None
-        return self.file.lend(self._first + start * self.stride, count * self.stride)
+    def lend(start: int, count: int) -> Loan | None:
+        return file.lend(start * stride, count * stride) if direct else None
+
+    length = None if file.piped else file.size // stride
+    return Samples(channels, length, encoding.dtype, encoding.full_scale, read, lend)
 
 
-class SideBySide(Samples):
+def side_by_side(parts: Sequence[Samples]) -> Samples:
     """The channels of each part in turn, for as long as the shortest lasts."""
+    length, scratch = min((part.length for part in parts if part.length is not None), default=None), Scratch()
 
-    def __init__(self, parts: Sequence[Samples]) -> None:
-        lengths = [part.length for part in parts if part.length is not None]
-        dtype = np.result_type(*{part.dtype for part in parts})
-        super().__init__(sum(part.channels for part in parts), min(lengths, default=None), dtype)
-        self.least = 1024
-        self._parts = parts
-        self._scratch = Scratch()
+    def read(start: int, out: Complex) -> int:
         # One program may be feeding all the pipes: never wait for more than a pipe holds.
-        self._step = CHUNK_SAMPLES if lengths else 1024
+        count, column = min(len(out), length or 1024), 0
+        for part in parts:
+            own = scratch.get(count * part.channels, part.dtype).reshape(count, part.channels)
+            count = part.fill(start, own)
+            out[:count, column : column + part.channels] = own[:count]
+            column += part.channels
+        return count
 
-    def read(self, start: int, out: Complex) -> int:
-        done = 0
-        while done < len(out):
-            wanted = count = min(len(out) - done, self._step)
-            column = 0
-            for part in self._parts:
-                own = self._scratch.get(count * part.channels, part.dtype).reshape(count, part.channels)
-                count = part.read(start + done, own) if count else 0
-                out[done : done + count, column : column + part.channels] = own[:count]
-                column += part.channels
-            done += count
-            if count < wanted:
-                break
-        return done
+    dtype = np.result_type(*{part.dtype for part in parts})
+    full_scale = 1.0 if all(part.full_scale for part in parts) else None
+    return Samples(sum(part.channels for part in parts), length, dtype, full_scale, read, least=1024)
 
 
-class Spliced(Samples):
-    """Stretches of other samples, one after another. Each is given with its start and its length."""
-
-    def __init__(self, pieces: Sequence[tuple[Samples, int, int]]) -> None:
-        self.starts = [0, *itertools.accumulate(length for *_, length in pieces)]
-        first = pieces[0][0]
-        super().__init__(first.channels, self.starts[-1], first.dtype)
-        self.least, self._pieces = first.least, pieces
-
-    def read(self, start: int, out: Complex) -> int:
-        done = 0
-        while done < len(out):
-            samples, first, left = self._find(start + done)
-            done += samples.read(first, out[done : done + left])
-        return done
-
-    def lend(self, start: int, count: int) -> Loan | None:
-        samples, first, left = self._find(start)
-        return samples.lend(first, count) if count <= left and samples.dtype == self.dtype else None
-
-    def _find(self, start: int) -> tuple[Samples, int, int]:
-        """The piece that holds that snapshot, where it is in there, and how many follow."""
-        piece = bisect.bisect_right(self.starts, start) - 1
-        (samples, offset, length), within = self._pieces[piece], start - self.starts[piece]
-        return samples, offset + within, length - within
+def stretch(samples: Samples, first: int, length: int) -> Samples:
+    """`length` snapshots from `first`."""
+    return dataclasses.replace(
+        samples,
+        length=length,
+        read=lambda start, out: samples.read(first + start, out),
+        lend=lambda start, count: samples.lend(first + start, count),
+    )
 
 
-def warn_cut_off(name: str, whole: int) -> None:
+def spliced(pieces: Sequence[Samples]) -> Samples:
+    """One after another. They have lengths, and the same channels and dtype."""
+    starts = [0, *itertools.accumulate(piece.length or 0 for piece in pieces)]
+
+    def read(start: int, out: Complex) -> int:
+        k = bisect.bisect_right(starts, start) - 1
+        return pieces[k].some(start - starts[k], out)
+
+    def lend(start: int, count: int) -> Loan | None:
+        k = bisect.bisect_right(starts, start) - 1
+        return pieces[k].lend(start - starts[k], count) if start + count <= starts[k + 1] else None
+
+    return dataclasses.replace(pieces[0], length=starts[-1], read=read, lend=lend)
+
+
+def warn_cut_off(name: str, whole: int | None) -> None:
     warn(f"{name} is cut off: using its {whole:,} whole snapshots")

@@ -1,12 +1,9 @@
 """SigMF on disk or in an archive: a recording, or a collection of them that is one array."""
 
-import contextlib
 import dataclasses
 import hashlib
-import io
 import os
 import posixpath
-import re
 from pathlib import Path
 
 from ..._checks import MAX_ELEMENTS
@@ -18,12 +15,12 @@ from .joining import join_channels
 from .options import Options
 from .raw import parse_option
 from .recording import Recording
-from .sigmf_metadata import COLLECTION, DATA, MAX_BYTES, META, Fields, described_by
+from .sigmf_metadata import COLLECTION, DATA, META, Fields, described_by, load
 from .sigmf_recording import GEOMETRY, Folder, beside, read_recording
 from .window import Window
 
 
-def read(file: Window, files: contextlib.ExitStack, options: Options) -> Recording:
+def read(file: Window, options: Options) -> Recording:
     """`file` is metadata or samples. A datatype may only repeat what a recording's metadata says."""
     file.file.close()
     paths: list[Path] = []
@@ -33,12 +30,7 @@ def read(file: Window, files: contextlib.ExitStack, options: Options) -> Recordi
             raw = ", or give --datatype and --channels (datatype=, channels=)" if name.endswith(META) else ""
             raise FormatError(f"{quote(name, 300)} is missing: put the recording's files together{raw}")
         paths.append(Path(name))
-        if not name.endswith((META, COLLECTION)):
-            return Window.open(name, files)
-        # Metadata is read at once, which leaves a large collection one open file a channel.
-        with contextlib.ExitStack() as briefly:
-            text = Window.open(name, briefly).bytes(0, MAX_BYTES + 1)
-        return Window(name, io.BytesIO(text), 0, len(text))
+        return load(name) if name.endswith((META, COLLECTION)) else Window.open(name, file.files)
 
     name = meta = file.name
     if not name.lower().endswith((META, COLLECTION)):
@@ -50,10 +42,10 @@ def read(file: Window, files: contextlib.ExitStack, options: Options) -> Recordi
     return dataclasses.replace(recording, name=name, paths=paths)
 
 
-def read_archive(file: Window, files: contextlib.ExitStack, options: Options) -> Recording:
+def read_archive(file: Window, options: Options) -> Recording:
     """The variable names one recording, where there are several that do not make up one array."""
     name, variable = file.name, options.variable
-    inside = members(file, files, zipped=file.bytes(0, 4) == b"PK\3\4")
+    inside = members(file, zipped=file.bytes(0, 4) == b"PK\3\4")
 
     def in_archive(path: str) -> Window:
         # A collection lies at the top, and each of its recordings may have a folder.
@@ -92,7 +84,7 @@ def _read_metadata(folder: Folder, name: str) -> Recording:
 
 
 def _read_collection(folder: Folder, name: str) -> Recording:
-    fields = Fields.load(folder(name)).child("collection")
+    fields = Fields.parse(folder(name)).child("collection")
     streams = fields.items("core:streams")
     if not 0 < len(streams) <= MAX_ELEMENTS:
         raise fields.wrong("core:streams", f"a list of 1 to {MAX_ELEMENTS:,} recordings")
@@ -107,16 +99,12 @@ def _read_collection(folder: Folder, name: str) -> Recording:
         check_member(fields.name, base, len(streams))
         meta = beside(name, base.removesuffix(META) + META)
         parts.append(read_recording(folder, meta))
-        _check_hash(folder(meta), digest)
+        text, digest = folder(meta), str(digest).lower()
+        if len(digest) == 128 and hashlib.sha512(text.bytes(0, text.size)).hexdigest() != digest:
+            warn(f"{text.name} has changed since the collection was made: its hash differs")
     channels = sum(part.samples.channels for part in parts)
     if geometry is not None and len(geometry) < channels:
         raise fields.wrong(GEOMETRY, f"a list of {channels} points, one a channel")
     for part in parts:  # A recording's own geometry goes first.
         part.metres = geometry if part.metres is None else part.metres
     return join_channels(fields.name, parts, "SigMF collection")
-
-
-def _check_hash(meta: Window, digest: object) -> None:
-    stated = isinstance(digest, str) and re.fullmatch(r"[0-9a-fA-F]{128}", digest)
-    if stated and hashlib.sha512(meta.bytes(0, meta.size)).hexdigest() != stated[0].lower():
-        warn(f"{meta.name} has changed since the collection was made: its hash differs")

@@ -29,22 +29,23 @@ def described_by(name: str) -> str | None:
     folder, base = os.path.split(name)
     metas = glob.glob(f"*{META}", root_dir=folder or ".")
     metas.sort(key=lambda meta: (not base.startswith(meta.removesuffix(META)), meta))
+    named = {}
     for meta in (os.path.join(folder, each) for each in metas[:MAX_NEIGHBOURS]):
-        if _dataset_of(meta) == base:
+        with contextlib.suppress(FormatError, OSError):
+            if b"core:dataset" in (text := load(meta)).bytes(0, MAX_BYTES).replace(b"\0", b""):
+                named[meta] = Fields.parse(text).child("global").values.get("core:dataset")
+        if named.get(meta) == base:
             return meta
     own = os.path.splitext(name)[0]
-    if os.path.exists(own + META) and not os.path.exists(own + DATA) and not _dataset_of(own + META):
+    if os.path.exists(own + META) and not os.path.exists(own + DATA) and not named.get(own + META):
         warn(f'{own}{META} is left aside. If it describes {base}, add "core:dataset": "{base}" to it')
     return None
 
 
-def _dataset_of(meta: str) -> object:
-    """What the file `meta` has as its core:dataset. None if it cannot be read."""
-    with contextlib.suppress(FormatError, OSError), contextlib.ExitStack() as files:
-        window = Window.open(meta, files)
-        if b"core:dataset" in window.bytes(0, MAX_BYTES).replace(b"\0", b""):
-            return Fields.load(window).child("global").values.get("core:dataset")
-    return None
+def load(name: str) -> Window:
+    """Metadata is read at once, which leaves a large collection one open file a channel."""
+    with contextlib.ExitStack() as briefly:
+        return Window.open(name, briefly).loaded(MAX_BYTES + 1)
 
 
 class Fields:
@@ -57,7 +58,7 @@ class Fields:
         self.values: dict[str, Any] = values
 
     @staticmethod
-    def load(window: Window) -> "Fields":
+    def parse(window: Window) -> "Fields":
         if window.size > MAX_BYTES:
             raise FormatError(f"{window.name} is over {MAX_BYTES >> 20} MiB, the limit for SigMF metadata")
         try:
@@ -92,11 +93,6 @@ class Fields:
             return None if value is None else check.number(key, value, -1e12, 1e12)
         except UsageError:
             raise self.wrong(key, "a number of at most 1e12") from None
-
-    def hertz(self, key: str) -> float | None:
-        """Zero or less stands for baseband, or for not known."""
-        value = self.number(key)
-        return value if value and value > 0 else None
 
     def points(self, key: str) -> Real | None:
         """(K, 3) from {"point": [x, y, z]} objects or bare triples. None if any is unknown."""

@@ -1,5 +1,6 @@
 """One SigMF recording, with the spatial extension and rrbeam's own."""
 
+import dataclasses
 import os
 from collections.abc import Callable
 from typing import Any
@@ -9,15 +10,14 @@ import numpy as np
 from ..._checks import MAX_ELEMENTS, Complex
 from ...errors import FormatError, warn
 from ...textfiles.text import quote
-from ..base import Loan
 from ..events import LOSSES, SPANS, Event
 from .encoding import REAL_VALUED, Encoding, parse_datatype
 from .recording import MAX_EVENTS, Recording, losses
-from .samples import Interleaved, Samples, Scratch, Spliced, warn_cut_off
+from .samples import Samples, interleaved, spliced, warn_cut_off
 from .sigmf_metadata import DATA, META, Fields
 from .window import Window
 
-GEOMETRY = "spatial:element_geometry"
+GEOMETRY, PHASE = "spatial:element_geometry", "spatial:phase_offset"
 #: The major version of the rrbeam extension that is read here.
 EXTENSION_MAJOR = "1"
 
@@ -26,7 +26,7 @@ Folder = Callable[[str], Window]
 
 
 def read_recording(folder: Folder, meta: str) -> Recording:
-    top = Fields.load(folder(meta))
+    top = Fields.parse(folder(meta))
     fields, captures = top.child("global"), top.children("captures")
     datatype = fields.values.get("core:datatype")
     if not (parsed := parse_datatype(datatype)):
@@ -42,13 +42,13 @@ def read_recording(folder: Folder, meta: str) -> Recording:
         if fields.values.get("core:metadata_only"):
             raise FormatError(f"{top.name} is metadata only: get the recording with its samples") from None
         raise
+    carriers = [hertz for each in captures if (hertz := each.number("core:frequency") or 0) > 0]
     recording = Recording(
         top.name,
         _samples(data, fields, captures, starts, parsed[1], channels),
         f"SigMF {str(datatype).strip()}",
-        sample_rate=fields.hertz("core:sample_rate"),
-        frequency=next(filter(None, (each.hertz("core:frequency") for each in [*captures, fields])), None),
-        full_scale=parsed[1].full_scale,
+        sample_rate=fields.number("core:sample_rate"),
+        frequency=next(iter(carriers), fields.number("core:frequency")),
         indices=indices,
         events=losses(indices),
     )
@@ -56,7 +56,7 @@ def read_recording(folder: Folder, meta: str) -> Recording:
         recording.index = fields.count("spatial:channel_index", high=MAX_ELEMENTS - 1)
     placed = next((each for each in [*captures, fields] if GEOMETRY in each.values), fields)
     recording.metres = placed.points(GEOMETRY)
-    if len({capture.hertz("core:frequency") for capture in captures} - {None}) > 1:
+    if len(set(carriers)) > 1:
         warn(f"{top.name} changes frequency on the way: the first is used for all of it")
     _read_extensions(recording, top, fields)
     recording.events += _bursts(captures, starts, recording.samples.length or 0)
@@ -88,46 +88,36 @@ def _capture_starts(fields: Fields, captures: list[Fields]) -> list[int]:
 def _samples(
     data: Window, fields: Fields, captures: list[Fields], starts: list[int], encoding: Encoding, channels: int
 ) -> Samples:
-    stride = 2 * channels * encoding.part.itemsize
-    trailing = fields.count("core:trailing_bytes", high=data.size)
-    data = data.part(0, data.size - trailing)
-    #: A segment's first snapshot, the header bytes before it, and its phase in degrees.
-    segments = [(0, 0, 0.0)]
+    """A segment lasts until the next header or change of phase."""
+    stride = encoding.stride(channels)
+    data = data.part(0, data.size - fields.count("core:trailing_bytes", high=data.size))
+    pieces, first, phase = [], 0, 0.0
     for capture, start in zip(captures, starts, strict=True):
-        headers = segments[-1][1] + capture.count("core:header_bytes", high=data.size)
-        phase = capture.number("spatial:phase_offset") or 0.0
-        if (headers, phase) != segments[-1][1:]:
-            segments.append((start, headers, phase))
-    stops = [start for start, _, _ in segments[1:]]
-    windows = [
-        data.part(start * stride + headers, None if stop is None else (stop - start) * stride)
-        for (start, headers, _), stop in zip(segments, [*stops, None], strict=True)
-    ]
-    scratch, pieces = Scratch(), []
-    for window, (*_, phase) in zip(windows, segments, strict=True):
-        pieces.append(piece := _Segment(window, encoding, channels))
-        piece.scratch = scratch
-        piece.turn = encoding.dtype.type(np.exp(-1j * np.radians(phase)))
-    samples = Spliced([(piece, 0, piece.length or 0) for piece in pieces])
-    length = samples.length or 0
-    if any(window.size % stride for window in windows) or (starts and starts[-1] > length):
-        warn_cut_off(data.name, length)
+        header = capture.count("core:header_bytes", high=data.start + data.size)
+        if header or phase != (capture.number(PHASE) or 0):
+            pieces.append(
+                _turned(
+                    interleaved(data.part(0, size := (start - first) * stride), encoding, channels), phase
+                )
+            )
+            data, first, phase = data.part(size + header), start, capture.number(PHASE) or 0
+    samples = spliced([*pieces, _turned(interleaved(data, encoding, channels), phase)])
+    if data.size % stride or max(starts, default=0) > (samples.length or 0):
+        warn_cut_off(data.name, samples.length)
     return samples
 
 
-class _Segment(Interleaved):
-    #: Undoes its phase offset.
-    turn: complex = 1
+def _turned(samples: Samples, degrees: float) -> Samples:
+    """With that phase offset undone."""
+    turn = samples.dtype.type(np.exp(-1j * np.radians(degrees)))
 
-    def read(self, start: int, out: Complex) -> int:
-        super().read(start, out)
-        if self.turn != 1:
-            with np.errstate(invalid="ignore", over="ignore"):
-                out *= self.turn
+    def read(start: int, out: Complex) -> int:
+        samples.read(start, out)
+        with np.errstate(invalid="ignore", over="ignore"):
+            out *= turn
         return len(out)
 
-    def lend(self, start: int, count: int) -> Loan | None:
-        return super().lend(start, count) if self.turn == 1 else None
+    return dataclasses.replace(samples, read=read, lend=Samples.lend) if degrees else samples
 
 
 def _indices(fields: Fields, captures: list[Fields], starts: list[int]) -> dict[int, int]:

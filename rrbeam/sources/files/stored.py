@@ -1,5 +1,6 @@
-"""Arrays in memory or in a file. Each is real or complex, and is read as rows along its axis of time."""
+"""Arrays in memory or in a file. Every container gives these, and each is read as a table of rows."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -11,7 +12,8 @@ from numpy.typing import NDArray
 from ..._checks import Complex
 from ...errors import FormatError
 from .encoding import Encoding
-from .samples import Interleaved, Samples, Scratch, warn_cut_off
+from .iq import split
+from .samples import Samples, interleaved, warn_cut_off
 from .window import Window, check_claim
 
 Shape = tuple[int, ...]
@@ -20,168 +22,149 @@ _PAIR_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"), ("f0", "f
 _HEAD_NUMBERS = 1 << 16
 
 
-class Stored:
-    """An array wherever it lies. `shape` is as its author saw it. Only numbers have an `encoding`."""
+@dataclasses.dataclass(frozen=True)
+class Rows:
+    """An array with time as its first axis. Its other axes, in C order, are the columns."""
 
-    def __init__(self, shape: Shape, dtype: np.dtype[Any], encoding: Encoding | None = None) -> None:
-        self.shape, self.dtype, self.is_real = shape, dtype, dtype.kind != "c"
-        self.encoding = encoding
-        if dtype.kind in "iufc" and not encoding:
-            self.encoding = Encoding.of(np.empty(0, dtype).real.dtype)
+    length: int
+    width: int
+    #: So many rows from that one. The next read of the same file may overwrite them.
+    block: Callable[[int, int], NDArray[Any]]
+    #: Its bytes, if they are in just that order.
+    window: Window | None = None
+
+    def read(self, start: int, most: int) -> NDArray[Any]:
+        count = min(most, self.length - start)
+        return self.block(start, count).reshape(count, self.width)
+
+    def map(self, change: Callable[..., NDArray[Any]], width: int | None = None) -> "Rows":
+        return Rows(self.length, width or self.width, lambda start, count: change(self.read(start, count)))
+
+    def pick(self, columns: list[int]) -> "Rows":
+        return self if columns == [*range(self.width)] else self.map(lambda x: x[:, columns], len(columns))
+
+    @functools.cached_property
+    def head(self) -> NDArray[Any]:
+        """Enough of the first rows to tell what the columns are."""
+        return self.read(0, _HEAD_NUMBERS // self.width + 16).copy()
+
+    def column(self, k: int) -> NDArray[Any]:
+        starts = range(0, self.length, step := len(self.head))
+        return np.concatenate([self.read(start, step)[:, k].real.astype(float) for start in starts])
+
+    def samples(self, encoding: Encoding, order: str | None = None) -> Samples:
+        """The columns are complex, or else I and Q in that `order`."""
+        channels = self.width // (2 if order else 1)
+        if self.window and order != "halves":
+            return interleaved(self.window, encoding, channels)
+
+        def read(start: int, out: Complex) -> int:
+            with np.errstate(invalid="ignore", over="ignore"):
+                if order:
+                    out.real, out.imag = split(self.block(start, len(out)), order)
+                else:
+                    out[:] = self.read(start, len(out))
+            encoding.rescale(out)
+            return len(out)
+
+        return Samples(channels, self.length, encoding.dtype, encoding.full_scale, read, least=1024)
+
+
+class Stored:
+    """`shape` is as its author saw it. `rows` takes the axis of time. Only numbers have an `encoding`."""
+
+    def __init__(self, shape: Shape, dtype: Any, rows: Callable[[int], Rows], encoding: Any = None) -> None:
+        self.shape, self.dtype, self.rows = shape, np.dtype(dtype), rows
+        numeric, self.is_real = self.dtype.kind in "iufc", self.dtype.kind in "iuf"
+        self.encoding: Any = encoding or (Encoding.of(np.empty(0, dtype).real.dtype) if numeric else None)
+        self.nbytes = math.prod(shape) * self.dtype.itemsize
         #: The axes that are longer or shorter than 1, and their lengths.
         self.axes = [axis for axis, size in enumerate(shape) if size != 1]
         self.sides = [shape[axis] for axis in self.axes]
-        #: Its bytes, under the axis of time that would put them in the order of time, channel, I and Q.
-        self.interleaved: dict[int, Window] = {}
+        #: Whether its last axis is I and Q, if nothing says otherwise.
+        self.has_pair_axis = self.is_real and len(shape) > 2 and shape[-1] == 2
 
-    def block(self, axis: int, start: int, count: int) -> NDArray[Any]:
-        """A stretch along one axis, and all of the others. The next read may overwrite it."""
-        raise NotImplementedError
-
-    def whole(self, time: int) -> int:
-        """How many snapshots along that axis are there to be read."""
-        return self.shape[time]
+    def map(self, change: Callable[..., NDArray[Any]], dtype: Any, encoding: Any = None) -> "Stored":
+        return Stored(self.shape, dtype, lambda time: self.rows(time).map(change), encoding)
 
 
-class InMemory(Stored):
-    def __init__(self, values: NDArray[Any], encoding: Encoding | None = None) -> None:
-        super().__init__(values.shape, values.dtype, encoding)
-        self._values = np.asarray(values)
+def sliced(shape: Shape, dtype: Any, take: Callable[[tuple[slice, ...]], NDArray[Any]]) -> Stored:
+    """What can be indexed as an array is."""
 
-    def block(self, axis: int, start: int, count: int) -> NDArray[Any]:
-        return self._values[(slice(None),) * axis + (slice(start, start + count),)]
+    def rows(time: int) -> Rows:
+        def block(start: int, count: int) -> NDArray[Any]:
+            index = [slice(None)] * len(shape)
+            index[time] = slice(start, start + count)
+            return np.moveaxis(take(tuple(index)), time, 0)
+
+        return Rows(shape[time], math.prod(shape[:time] + shape[time + 1 :]), block)
+
+    return Stored(shape, dtype, rows)
 
 
-class InFile(Stored):
+def in_memory(values: NDArray[Any]) -> Stored:
+    return sliced(values.shape, values.dtype, np.asarray(values).__getitem__)
+
+
+def in_file(file: Window, shape: Shape, dtype: np.dtype[Any], fortran: bool = False) -> Stored:
     """Bytes in C or Fortran order. There may be fewer than the shape calls for."""
+    check_claim(file.name, size := math.prod(shape) * dtype.itemsize, file.size)
+    file = file.part(0, size)
 
-    def __init__(self, window: Window, shape: Shape, dtype: np.dtype[Any], fortran: bool = False) -> None:
-        super().__init__(shape, dtype)
-        self.size = math.prod(shape) * dtype.itemsize
-        check_claim(window.name, self.size, window.size)
-        self._window, self._fortran, self._scratch = window.part(0, self.size), fortran, Scratch()
-        if self.axes and not (fortran and self.is_real):
-            self.interleaved = {self.axes[-fortran]: self._window}
+    def rows(time: int) -> Rows:
+        length, before, after = shape[time], shape[:time], shape[time + 1 :]
+        # The axes that run more slowly and more quickly than time.
+        slow, quick = (after[::-1], before[::-1]) if fortran else (before, after)
+        runs, step = math.prod(slow), math.prod(quick)
 
-    def _around(self, axis: int) -> tuple[Shape, Shape]:
-        """The sizes of the axes that run more slowly and more quickly than `axis`."""
-        before, after = self.shape[:axis], self.shape[axis + 1 :]
-        return (after[::-1], before[::-1]) if self._fortran else (before, after)
+        def block(start: int, count: int) -> NDArray[Any]:
+            values = file.scratch.get(runs * count * step, dtype).reshape(*slow, count, *quick)
+            for index, run in enumerate(values.reshape(runs, count * step)):
+                file.read_into((index * length + start) * step * dtype.itemsize, run)
+            return np.moveaxis(values.T if fortran else values, time, 0)
 
-    def block(self, axis: int, start: int, count: int) -> NDArray[Any]:
-        slow, quick = self._around(axis)
-        run = math.prod(quick)
-        block = self._scratch.get(math.prod(slow) * count * run, self.dtype).reshape(*slow, count, *quick)
-        for index, row in enumerate(block.reshape(math.prod(slow), count * run)):
-            self._window.read_into((index * self.shape[axis] + start) * run * self.dtype.itemsize, row)
-        return block.T if self._fortran else block
-
-    def whole(self, time: int) -> int:
-        slow, quick = map(math.prod, self._around(time))
-        name, length = self._window.name, self.shape[time]
-        whole = self._window.size // (quick * self.dtype.itemsize) - (slow - 1) * length
+        whole = file.size // (step * dtype.itemsize) - (runs - 1) * length
         if whole < length:
             if whole <= 0:
-                raise FormatError(f"{name} is cut off before its first whole snapshot: copy it again")
-            warn_cut_off(name, whole)
-        return min(whole, length)
+                raise FormatError(f"{file.name} is cut off before its first whole snapshot: copy it again")
+            warn_cut_off(file.name, whole)
+        return Rows(whole, runs * step, block, file if runs == 1 and (not fortran or step in shape) else None)
 
-
-class Derived(Stored):
-    """What `combine` makes of the blocks of other arrays."""
-
-    def __init__(self, shape: Shape, dtype: Any, combine: Callable[..., Any], *parts: Stored) -> None:
-        super().__init__(shape, np.dtype(dtype), parts[0].encoding)
-        self._combine, self._parts = combine, parts
-
-    def block(self, axis: int, start: int, count: int) -> NDArray[Any]:
-        return self._combine(*(part.block(axis, start, count) for part in self._parts))
-
-    def whole(self, time: int) -> int:
-        return min(part.whole(time) for part in self._parts)
+    return Stored(shape, dtype, rows)
 
 
 def apart(name: str, real: Stored, imag: Stored) -> Stored:
     """One complex array from its I and its Q."""
     i, q = real.encoding, imag.encoding
-    if not (i and q) or (real.shape, i.scale, i.offset) != (imag.shape, q.scale, q.offset):
-        raise FormatError(f"{name} has an I and a Q that differ in shape or type: save them alike")
     wider = max(i, q, key=lambda encoding: encoding.part.itemsize)
-    return _joined(real.shape, wider, lambda *blocks: blocks, real, imag)
+
+    def rows(time: int) -> Rows:
+        if (real.shape, i.scale, i.offset) != (imag.shape, q.scale, q.offset):
+            raise FormatError(f"{name} has an I and a Q that differ in shape or type: save them alike")
+        first, second = real.rows(time), imag.rows(time)
+
+        def block(start: int, count: int) -> Complex:
+            out = first.read(start, count).astype(wider.dtype)
+            out.imag = second.read(start, count)
+            return out
+
+        return Rows(min(first.length, second.length), first.width, block)
+
+    return Stored(real.shape, wider.dtype, rows, wider)
 
 
-def as_complex(stored: Stored, axis: int = -1) -> Stored:
-    """Joins I and Q if they are two fields, or lie along that axis of three or more. It keeps its place."""
-    shape, dtype = list(stored.shape), stored.dtype
+def as_complex(stored: Stored) -> Stored:
+    """The same array, with I and Q joined if they are its two fields."""
+    dtype = stored.dtype
     names = {name.lower(): name for name in dtype.names or ()}
-    for real, imag in ([names[key] for key in pair] for pair in _PAIR_NAMES if names.keys() == set(pair)):
-        if dtype[real] == dtype[imag] and dtype[real].kind in "iuf":
-            return _joined(stored.shape, Encoding.of(dtype[real]), lambda x: (x[real], x[imag]), stored)  # noqa: B023
-    if not (stored.encoding and stored.is_real and len(shape) > 2 and shape[axis] == 2):
+    real, imag = next((map(names.get, pair) for pair in _PAIR_NAMES if names.keys() == {*pair}), (None, None))
+    if not (real and imag and dtype[real] == dtype[imag] and dtype[real].kind in "iuf"):
         return stored
-    shape[axis] = 1
-    joined = _joined(tuple(shape), stored.encoding, lambda block: np.split(block, 2, axis), stored)
-    joined.interleaved = stored.interleaved if axis == -1 else {}
-    return joined
+    encoding = Encoding.of(dtype[real])
 
-
-def _joined(shape: Shape, encoding: Encoding, split: Callable[..., Any], *parts: Stored) -> Stored:
-    def combine(*blocks: NDArray[Any]) -> Complex:
-        real, imag = split(*blocks)
-        out = np.empty_like(real, encoding.dtype)
-        out.real, out.imag = real, imag
+    def join(block: NDArray[Any]) -> Complex:
+        out = block[real].astype(encoding.dtype)
+        out.imag = block[imag]
         return out
 
-    joined = Derived(shape, encoding.dtype, combine, *parts)
-    joined.encoding = encoding
-    return joined
-
-
-class Rows:
-    """An array of numbers as a table, with a row for each place along the axis `time`."""
-
-    def __init__(self, stored: Stored, time: int) -> None:
-        assert stored.encoding
-        self.stored, self.time, self.encoding = stored, time, stored.encoding
-        self.length = stored.whole(time)
-        self.width = math.prod(stored.shape[:time] + stored.shape[time + 1 :])
-        self._batch = _HEAD_NUMBERS // self.width + 16
-
-    def read(self, start: int, most: int) -> NDArray[Any]:
-        count = min(most, self.length - start)
-        return np.moveaxis(self.stored.block(self.time, start, count), self.time, 0).reshape(
-            count, self.width
-        )
-
-    @functools.cached_property
-    def head(self) -> NDArray[Any]:
-        """Enough of the first rows to tell what the columns are."""
-        return self.read(0, self._batch).copy()
-
-    def column(self, k: int) -> NDArray[Any]:
-        starts = range(0, self.length, self._batch)
-        return np.concatenate([self.read(start, self._batch)[:, k].real.astype(float) for start in starts])
-
-    def samples(self) -> Samples:
-        """A channel for each column of a complex array."""
-        window = self.stored.interleaved.get(self.time)
-        return Interleaved(window, self.encoding, self.width) if window else Columns(self, slice(None))
-
-
-class Columns(Samples):
-    """A channel for each of the columns `real`. They are complex, or else their Q is in `imag`."""
-
-    least = 1024
-
-    def __init__(self, rows: Rows, real: slice | list[int], imag: list[int] | None = None) -> None:
-        super().__init__(len(np.arange(rows.width)[real]), rows.length, rows.encoding.dtype)
-        self._rows, self._real, self._imag = rows, real, imag
-
-    def read(self, start: int, out: Complex) -> int:
-        with np.errstate(invalid="ignore", over="ignore"):
-            rows = self._rows.read(start, len(out))
-            out[:] = rows[:, self._real]
-            if self._imag:
-                out.imag = rows[:, self._imag]
-        self._rows.encoding.rescale(out)
-        return len(out)
+    return stored.map(join, encoding.dtype, encoding)

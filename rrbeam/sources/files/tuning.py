@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from ...errors import warn
 from ...textfiles.numbers import may_be_thousands, parse_number
@@ -19,19 +20,19 @@ _SETTING = re.compile(r"\W*([^,;:=\t|]+?)[\s\"]*(?:[,;:=\t|]| (?=\d))[\s\"]*(.*?
 _BETWEEN_SETTINGS = re.compile(r"\n|(?:[,;]|(?<=\d|z) ) *(?=[A-Za-z_ ]+[=:])(?!\w*[Hh]z )")
 
 
-def tuning_in_titles(name: str, titles: list[str]) -> tuple[float | None, float | None]:
+def tuning_in_titles(name: str, titles: list[str]) -> dict[str, Any]:
     parts = _BETWEEN_SETTINGS.split("\n".join(title[:200] for title in titles))
     settings = (_SETTING.fullmatch(part) for part in parts if re.search(r"\d", part))
     return stated_tuning(name, {match[1]: match[2] for match in settings if match})
 
 
 def is_tuning(key: str) -> bool:
-    return any(_match(names, key) for names in [*_NAMES.values(), *_VAGUE.values()])
+    return bool(_match("|".join([*_NAMES.values(), *_VAGUE.values()]), key))
 
 
-def stated_tuning(name: str, settings: Mapping[str, str]) -> tuple[float | None, float | None]:
-    """The rate and the carrier in Hz. A unit may end the key, as in fs_mhz, or the value."""
-    found: list[float | None] = []
+def stated_tuning(name: str, settings: Mapping[str, str]) -> dict[str, Any]:
+    """`sample_rate` and `frequency` in Hz. A unit may end the key, as in fs_mhz, or the value."""
+    found = {}
     for flag, names in _NAMES.items():
         stated = {key: _hertz(settings[key], match[1]) for key in settings if (match := _match(names, key))}
         stated = stated or {key: None for key in settings if _match(_VAGUE[flag], key)}
@@ -39,8 +40,8 @@ def stated_tuning(name: str, settings: Mapping[str, str]) -> tuple[float | None,
         if len(values) > 1 or None in values:
             lines = quote([f"{key} = {settings[key]}" for key in stated], 200)
             warn(f"{name}: cannot tell the {flag.replace('-', ' ')} in Hz from {lines}; give --{flag}")
-        found.append(values.pop() if len(values) == 1 else None)
-    return found[0], found[1]
+        found[flag.replace("-", "_")] = values.pop() if len(values) == 1 else None
+    return found
 
 
 def _match(names: str, key: str) -> re.Match[str] | None:

@@ -1,11 +1,9 @@
 """WAV and RF64, through libsndfile. I and Q are neighbouring channels."""
 
-import contextlib
 import dataclasses
 import io
 import itertools
 import re
-import struct
 from typing import Any
 
 import numpy as np
@@ -16,18 +14,16 @@ from ...errors import FormatError, import_extra, warn
 from .encoding import REAL_VALUED, Encoding
 from .options import Options
 from .recording import Recording
-from .samples import Interleaved, Samples, warn_cut_off
-from .window import Pipe, Window
+from .samples import Samples, interleaved, warn_cut_off
+from .window import Window
 
 _WIDTHS = {"PCM_U8": 1, "ULAW": 1, "ALAW": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
-#: A program that writes to a pipe cannot know the size, and states just under 2 or 4 GiB.
-_UNKNOWN_SIZES = (range(0x7FFF0000, 1 << 31), range(0xFFFF0000, 1 << 32))
 _CHUNK = re.compile(rb"[A-Za-z_][\w ]{3}(...\0|\0...)", re.DOTALL)
 
 
-def read(file: Window | Pipe, files: contextlib.ExitStack, options: Options) -> Recording:
+def read(file: Window, options: Options) -> Recording:
     sound, head = _read_header(file)
-    name, start = file.name, len(head)
+    name, data = file.name, file.part(len(head))
     if sound.subtype not in _WIDTHS:
         raise FormatError(f"{name} is a WAV file in {sound.subtype}: convert it with sox IN -e float OUT.wav")
     if sound.channels % 2:
@@ -36,27 +32,33 @@ def read(file: Window | Pipe, files: contextlib.ExitStack, options: Options) -> 
             "Q. If I and Q are in separate files, join them with sox -M I.wav Q.wav OUT.wav; "
             f"if not, {REAL_VALUED}"
         )
-    width = _WIDTHS[sound.subtype]
-    encoding = _Decoder(np.dtype(f"V{width}"), subtype=sound.subtype, endian=sound.endian)
-    channels, stride = sound.channels // 2, sound.channels * width
-    samples: Samples
-    if isinstance(file, Pipe):
-        samples = _Piped(file, encoding, channels, start, sound.frames)
+    encoding = _Decoder(np.dtype(f"V{_WIDTHS[sound.subtype]}"), subtype=sound.subtype, endian=sound.endian)
+    stride = encoding.stride(channels := sound.channels // 2)
+    size = sound.frames * stride
+    if file.piped:
+        samples = _as_stated(data, interleaved(data, encoding, channels), sound.frames, size)
     else:
-        size = sound.frames * stride
-        after = file.bytes(start + size, 1 << 16)
-        data = file.part(start, size if _is_the_end(name, after) else None)
-        samples, head = Interleaved(data, encoding, channels), head + after
+        head += (after := data.bytes(size, 1 << 16))
+        data = data.part(0, size) if _is_the_end(name, after) else data
+        samples = interleaved(data, encoding, channels)
         if (data.size < size and _is_stated(size)) or data.size % stride:
-            warn_cut_off(name, samples.length or 0)
-    return Recording(
-        name,
-        samples,
-        f"{sound.format}, {sound.subtype_info}, I and Q as neighbouring channels",
-        sample_rate=float(sound.samplerate),
-        frequency=_carrier(head),
-        full_scale=1.0 if sound.subtype.startswith("PCM") else None,
-    )
+            warn_cut_off(name, samples.length)
+    form = f"{sound.format}, {sound.subtype_info}, I and Q as neighbouring channels"
+    return Recording(name, samples, form, sound.samplerate, _carrier(head))
+
+
+def _as_stated(pipe: Window, samples: Samples, length: int, size: int) -> Samples:
+    """What follows the stated `length` of a pipe, which is `size` bytes, is seen only on getting there."""
+
+    def read(start: int, out: Complex) -> int:
+        if start == length and _is_the_end(pipe.name, pipe.bytes(size, 1 << 16)):
+            return 0
+        count = samples.read(start, out[: length - start] if start < length else out)
+        if not count and start < length and _is_stated(size):
+            warn_cut_off(pipe.name, start)
+        return count
+
+    return dataclasses.replace(samples, read=read)
 
 
 class _Endless(io.BytesIO):
@@ -67,7 +69,7 @@ class _Endless(io.BytesIO):
         return super().seek(min(max(place, 0), 1 << 50))
 
 
-def _read_header(file: Window | Pipe) -> tuple[Any, bytes]:
+def _read_header(file: Window) -> tuple[Any, bytes]:
     """libsndfile's description, and the bytes before the samples."""
     soundfile = _library()
     cause = "it ends in its header"
@@ -91,7 +93,8 @@ def _library() -> Any:
 
 
 def _is_stated(size: int) -> bool:
-    return not any(size in sizes for sizes in _UNKNOWN_SIZES)
+    """A program that writes to a pipe cannot know the size, and states just under 2 or 4 GiB."""
+    return size >> 16 not in (0x7FFF, 0xFFFF)
 
 
 def _is_the_end(name: str, after: bytes) -> bool:
@@ -108,9 +111,8 @@ def _is_the_end(name: str, after: bytes) -> bool:
 
 def _carrier(chunks: bytes) -> float | None:
     """From SpectraVue's auxi chunk, where it follows two dates. Other programs put text in that chunk."""
-    if not (match := re.search(rb"(?s)auxi....(..[\0-\x0c]\0.{28})(....)", chunks)):
-        return None
-    return float(struct.unpack("<I", match[2])[0]) or None
+    match = re.search(rb"(?s)auxi......[\0-\x0c]\0.{28}(....)", chunks)
+    return int.from_bytes(match[1], "little") if match else None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -122,28 +124,14 @@ class _Decoder(Encoding):
     def dtype(self) -> np.dtype[Any]:
         return np.dtype(np.complex128 if self.subtype in ("PCM_32", "DOUBLE") else np.complex64)
 
+    @property
+    def full_scale(self) -> float | None:
+        return 1.0 if self.subtype.startswith("PCM") else None
+
     def decode_pairs(self, stored: NDArray[Any], out: Complex) -> None:
         pairs = out.reshape(-1).view(out.real.dtype).reshape(-1, 2)
         form = {"subtype": self.subtype, "endian": "BIG" if self.endian == "BIG" else "LITTLE"}
         data = io.BytesIO(stored.view(np.uint8).data)
-        if (
-            len(_library().read(data, out=pairs, format="RAW", channels=2, samplerate=1, **form)[0])
-            < out.size
-        ):
+        decoded, _ = _library().read(data, out=pairs, format="RAW", channels=2, samplerate=1, **form)
+        if len(decoded) < out.size:
             raise KeyboardInterrupt  # Nothing else stops a read from memory, and the library swallows it.
-
-
-class _Piped(Interleaved):
-    def __init__(self, pipe: Pipe, encoding: Encoding, channels: int, start: int, stated: int) -> None:
-        super().__init__(pipe, encoding, channels, start)
-        self._stated: int | None = stated
-
-    def read(self, start: int, out: Complex) -> int:
-        if start == self._stated:
-            if _is_the_end(self.file.name, self.file.bytes(self._first + start * self.stride, 1 << 16)):
-                return 0
-            self._stated = None
-        count = super().read(start, out if self._stated is None else out[: self._stated - start])
-        if not count and self._stated and _is_stated(self._stated * self.stride):
-            warn_cut_off(self.file.name, start)
-        return count

@@ -1,17 +1,17 @@
 """A stretch of bytes in a file or a pipe, and the limits on what a file may claim or unpack to."""
 
-import builtins
 import contextlib
+import dataclasses
 import io
 import os
 import select
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._kernels.buffers import aligned
 from ...errors import FormatError, RrbeamError
 from ...textfiles.text import quote
 from ..base import Loan
@@ -21,104 +21,118 @@ GIB = 1 << 30
 MAX_UNPACKED = 8 * GIB
 
 
-@dataclass(frozen=True)
+class Scratch:
+    """A buffer that grows to the largest size asked of it."""
+
+    _bytes = np.empty(0, np.uint8)
+
+    def get(self, count: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+        size = count * dtype.itemsize
+        if len(self._bytes) < size:
+            self._bytes = aligned((size,), np.uint8)
+        return self._bytes[:size].view(dtype)
+
+
+class Pipe:
+    """A stream as a file. It can go back only over the bytes in `held`, and a seek lets go of them."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream, self._ended = stream, False
+        self.held, self.at = b"", 0
+
+    def seek(self, place: int) -> None:
+        self.held, self.at = self.held[max(place - self.at, 0) :], place
+
+    def readinto(self, view: memoryview) -> int:
+        count = min(len(self.held), len(view))
+        view[:count] = self.held[:count]
+        if not (count or self._ended):
+            while (count := self._stream.readinto(view)) is None:  # A non-blocking pipe is empty.
+                select.select([self._stream], [], [])
+            self._ended = not count
+        self.seek(self.at + count)
+        return count
+
+
+@dataclasses.dataclass(frozen=True)
 class Window:
     name: str
-    file: IO[bytes]
-    start: int
-    size: int
+    file: Any
+    #: What closes the file, and any others that are opened in order to read it.
+    files: contextlib.ExitStack
+    #: A pipe seems to have no end.
+    size: int = 1 << 62
+    start: int = 0
+    #: Shared by all parts of the file.
+    scratch: Scratch = dataclasses.field(default_factory=Scratch)
 
     @staticmethod
     def open(name: str, files: contextlib.ExitStack) -> "Window":
-        if os.path.exists(name) and not os.path.isfile(name):
+        if not os.path.isfile(name):
             raise FormatError(f"{name} is not a regular file: name the recording itself")
         file = files.enter_context(open(name, "rb", buffering=0))  # noqa: SIM115
-        return Window(name, file, 0, os.fstat(file.fileno()).st_size)
+        return Window(name, file, files, os.fstat(file.fileno()).st_size)
 
-    def part(self, start: int, size: int | None = None, name: str | None = None) -> "Window":
+    @property
+    def piped(self) -> bool:
+        return isinstance(self.file, Pipe)
+
+    def part(self, start: int, size: int = 1 << 62) -> "Window":
         """As much of that stretch as there is."""
-        left = max(self.size - start, 0)
-        size = left if size is None else min(size, left)
-        return Window(name or self.name, self.file, self.start + min(start, self.size), size)
+        start = min(start, self.size)
+        size = min(size, self.size - start)
+        return Window(self.name, self.file, self.files, size, self.start + start, self.scratch)
+
+    def loaded(self, size: int) -> "Window":
+        """Up to `size` of its first bytes, in memory."""
+        data = self.bytes(0, size)
+        return Window(self.name, io.BytesIO(data), self.files, len(data), 0, self.scratch)
 
     def bytes(self, start: int, size: int) -> bytes:
+        """As much of that stretch as there is. A pipe can give it again."""
         out = np.empty(self.part(start, size).size, np.uint8)
-        self.read_into(start, out)
-        return out.tobytes()
+        data = out[: self.read_into(start, out)].tobytes()
+        if self.piped:
+            self.file.held, self.file.at = data + self.file.held, self.start + start
+        return data
 
     def read_into(self, start: int, out: NDArray[Any]) -> int:
-        """Fill a C-ordered array. Returns the bytes read, as a pipe does."""
+        """Fill a C-ordered array that fits. Returns the bytes read, which are fewer only at a pipe's end."""
         left = out.reshape(-1).view(np.uint8).data
-        if left:
-            if start + len(left) > self.size:
-                raise FormatError(f"{self.name} is cut off: copy it again")
-            self.file.seek(self.start + start)
-        while left:
-            if not (count := self.file.readinto(left)):  # type: ignore[attr-defined]
-                raise self._shortened()
+        self.file.seek(self.start + min(start, self.size))
+        while left and (count := self.file.readinto(left)):
             left = left[count:]
-        return out.nbytes
+        if left and not self.piped:
+            raise self._shortened()
+        return out.nbytes - len(left)
 
-    def lend(self, start: int, size: int) -> Loan:
-        """That stretch's bytes where they lie in the page cache. Raises OSError if they must be read."""
+    def lend(self, start: int, size: int) -> Loan | None:
+        """That stretch's bytes where they lie in the page cache. None if they must be read."""
         from ..._kernels.mapped import Mapped
 
-        descriptor, first = self.file.fileno(), self.start + start
-        if os.fstat(descriptor).st_size < first + size:
-            raise OSError
-        mapped = Mapped(descriptor, first, size)
+        first = self.start + start
+        try:
+            mapped = Mapped(descriptor := self.file.fileno(), first, size)
+        except OSError:
+            return None
+
+        def is_there() -> bool:
+            return os.fstat(descriptor).st_size >= first + size
 
         def check() -> None:
             # The rest of a shortened file's last page reads as zeros, and is not marked as lost.
-            if not mapped.release() or os.fstat(descriptor).st_size < first + size:
+            if not (mapped.release() and is_there()):
                 raise self._shortened(", or its disk failed,")
 
-        return np.asarray(mapped), check
+        return (np.asarray(mapped), check) if is_there() else None
 
     def _shortened(self, other: str = "") -> FormatError:
         return FormatError(f"{self.name} became shorter{other} while it was being read: open it again")
 
 
-class Pipe:
-    """Bytes that can be read only once. Asking for a stretch lets go of everything before it."""
-
-    def __init__(self, name: str, stream: Any) -> None:
-        self.name = name
-        self._stream = stream
-        self._held, self._at, self._ended = b"", 0, False
-
-    def part(self, start: int, size: int) -> Window:
-        data = self.bytes(start, size)
-        return Window(self.name, io.BytesIO(data), 0, len(data))
-
-    def bytes(self, start: int, size: int) -> bytes:
-        self._held, self._at = self._held[max(start - self._at, 0) :], start
-        data = self.read(size)
-        self._held, self._at = data + self._held, start
-        return data
-
-    def read(self, size: int) -> builtins.bytes:
-        out = np.empty(size, np.uint8)
-        return out[: self.read_into(self._at, out)].tobytes()
-
-    def read_into(self, start: int, out: NDArray[Any]) -> int:
-        """Fill a C-ordered array with what follows on from an earlier stretch. Returns the bytes read."""
-        view, held = out.reshape(-1).view(np.uint8).data, self._held[max(start - self._at, 0) :]
-        size = min(len(held), len(view))
-        view[:size], self._held = held[:size], held[size:]
-        while size < len(view) and not self._ended:
-            count = self._stream.readinto(view[size:])
-            if count is None:  # A non-blocking pipe is empty.
-                select.select([self._stream], [], [])
-            self._ended = count == 0
-            size += count or 0
-        self._at = start + size
-        return size
-
-
 @contextlib.contextmanager
 def reading(name: str) -> Iterator[None]:
-    """Gives one clear error for the many kinds that libraries raise on a damaged file."""
+    """Gives one clear error for the many kinds that parsers raise on a damaged file."""
     try:
         yield
     except (RrbeamError, MemoryError, Warning):
@@ -136,42 +150,37 @@ def check_claim(name: str, claimed: int, present: int, ratio: int = 100) -> None
 class Spool:
     """A nameless temporary file for what must be unpacked or parsed before it can be read at will."""
 
-    def __init__(self, name: str, files: contextlib.ExitStack, limit: float = MAX_UNPACKED) -> None:
+    def __init__(self, source: Window, limit: float = MAX_UNPACKED) -> None:
         import tempfile
 
-        self._name = name
-        self._limit = limit
-        self._folder = tempfile.gettempdir()
-        self._file = files.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
-        self.size = 0
+        file = source.files.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
+        self._all = Window(source.name, file, source.files)
+        self._limit, self._folder, self._size = limit, tempfile.gettempdir(), 0
 
     def expect(self, size: int) -> None:
         """Refuse `size` more bytes before any of them is unpacked."""
-        if self.size + size > self._limit:
+        if self._size + size > self._limit:
             raise FormatError(
-                f"{self._name} unpacks to over {self._limit / GIB:g} GiB, which is the limit: "
+                f"{self._all.name} unpacks to over {self._limit / GIB:g} GiB, which is the limit: "
                 "if it is sound, unpack it yourself or save it as .npy or SigMF"
             )
 
-    def write(self, data: bytes) -> None:
-        self.expect(len(data))
-        left = memoryview(data)
-        self._file.seek(self.size)
-        try:
-            while left:
-                left = left[self._file.write(left) :]
-        except OSError as error:
-            raise FormatError(
-                f"cannot unpack {self._name} in {self._folder} ({error.strerror}): "
-                "set TMPDIR to a folder with more room"
-            ) from None
-        self.size += len(data)
+    def add(self, chunks: Iterator[bytes]) -> Window:
+        start = self._size
+        for chunk in chunks:
+            self.expect(len(left := memoryview(chunk)))
+            self._all.file.seek(self._size)
+            self._size += len(left)
+            try:
+                while left:
+                    left = left[self._all.file.write(left) :]
+            except OSError as error:
+                raise FormatError(
+                    f"cannot unpack {self._all.name} in {self._folder} ({error.strerror}): "
+                    "set TMPDIR to a folder with more room"
+                ) from None
+        return self._all.part(start, self._size - start)
 
-    def copy(self, stream: IO[bytes] | Pipe) -> Window:
-        start = self.size
-        while chunk := stream.read(1 << 20):
-            self.write(chunk)
-        return self.window(start)
-
-    def window(self, start: int = 0) -> Window:
-        return Window(self._name, self._file, start, self.size - start)
+    def copy(self, stream: Any) -> Window:
+        buffer = memoryview(bytearray(1 << 20))
+        return self.add(iter(lambda: bytes(buffer[: stream.readinto(buffer)]), b""))

@@ -89,7 +89,7 @@ def test_half_of_a_pair_is_never_read_alone(stored):
     with pytest.raises(rb.FormatError, match="other half of"):
         rb.open(stored(I0=X[:, 0].real, Q0=X[:, 0].imag, I1=X[:, 1].real))
     with pytest.raises(rb.FormatError, match=r"table' 4×361, or samples in .*Q' 120×4"):
-        rb.open(stored(I=X.real, Q=X.imag, table=np.ones((4, 361), complex)))
+        rb.open(stored(I=X.real, Q=X.imag, table=np.exp(1j * np.outer(range(4), np.linspace(-3, 3, 361)))))
     with pytest.raises(rb.FormatError, match="differ in shape"):
         rb.open(stored(I=X.real, Q=X.imag[1:]))
 
@@ -198,6 +198,11 @@ def test_counters_at_both_edges(table):
     np.testing.assert_array_equal(read(table(np.column_stack([N, X.view(float), N / 1e6]))), X)
 
 
+def test_a_counter_never_makes_up_for_a_missing_column(table):
+    with pytest.raises(rb.FormatError, match="7 real-valued columns"):
+        rb.open(table(np.column_stack([N, N / 1e6, X.view(float)[:, :-1]])))
+
+
 def test_a_clock_beside_each_channel(table):
     rows = np.column_stack([column for x in X.T for column in (N / 1e6, x.real, x.imag)])
     np.testing.assert_array_equal(read(table(rows)), X)
@@ -249,16 +254,47 @@ def test_noise_with_two_axes_that_could_be_i_and_q():
     np.testing.assert_array_equal(read(values, iq="halves"), values[0] + 1j * values[1])
 
 
-@pytest.mark.parametrize(
-    "others", [{"I": X.imag, "Q": X.real}, {"spectra": np.ones((40, 361))}], ids=["parts", "larger"]
-)
-def test_a_complex_matrix_goes_before_real_ones_with_a_warning(others, stored):
+BESIDE = {
+    "its parts": (X, {"I": X.imag, "Q": X.real}),
+    "a larger real array": (X, {"spectra": np.ones((40, 361))}),
+    "the same, and it is short": (X[:12, :1], {"spectra": np.ones((40, 361))}),
+    "a longer I and Q": (X, {"tx_re": np.ones((4000, 2)), "tx_im": np.ones((4000, 2))}),
+    "long vectors, and it is short": (X[:12, :1], {"ref_i": np.ones(500), "ref_q": np.ones(500)}),
+    "long vectors": (X, {"ref_i": np.ones(5000), "ref_q": np.ones(5000)}),
+    "some of its channels": (X, {"rx0": X[:, 0], "rx1": X[:, 1]}),
+}
+
+
+@pytest.mark.parametrize("beside", BESIDE)
+def test_one_complex_array_goes_before_other_readings_with_a_warning(beside, stored):
+    samples, others = BESIDE[beside]
     with pytest.warns(rb.RrbeamWarning, match=f"--variable '{stored.prefix}x' or --variable"):
-        np.testing.assert_array_equal(read(stored(x=X, **others)), X)
+        np.testing.assert_array_equal(read(stored(x=samples, **others)), samples)
 
 
-def test_a_flag_beside_one_channel_gets_a_warning(table):
-    rows = np.column_stack([X[:, :1].view(float), N % 9 == 0])
+def test_am_and_bpsk_are_not_taken_for_halves():
+    """Wrongly paired, these two make one signal that is nearly circular."""
+    rng = np.random.default_rng(0)
+    samples = np.outer(rng.normal(size=500), [1, 0]) + np.outer(rng.choice([-1, 1], 500), [0.1j, 0.8])
+    samples += 0.01 * rng.normal(size=(500, 4)).view(complex)
+    with pytest.warns(rb.RrbeamWarning, match="--iq pairs or --iq halves"):
+        np.testing.assert_array_equal(read(samples.view(float), channels=2), samples)
+
+
+def test_a_channel_that_settles_is_not_a_clock(table):
+    samples = X + np.outer(900 * np.exp(-N / 200), [0, 1 + 1j, 0, 0])
+    np.testing.assert_array_equal(read(table(samples.view(float)), iq="pairs"), samples)
+
+
+def test_few_snapshots_of_many_channels_still_run_down(table):
+    samples = emitter(16, snapshots=12)
+    with pytest.warns(rb.RrbeamWarning, match="--layout time-first or --layout channels-first"):
+        np.testing.assert_array_equal(read(table(samples.view(float)), iq="pairs"), samples)
+
+
+@pytest.mark.parametrize("period", [2, 9])
+def test_a_flag_beside_one_channel_gets_a_warning(period, table):
+    rows = np.column_stack([X[:, :1].view(float), N % period == 0])
     with pytest.warns(rb.RrbeamWarning) as seen:
         np.testing.assert_array_equal(read(table(rows, "I,Q,flag")), X[:, :1])
     assert "--channels 1 or --channels 2" in str(seen[0].message)
@@ -330,7 +366,6 @@ def test_such_rows_with_some_missing(table):
         rb.open(table([row[1:] for row in rows[:41] + rows[42:]], "channel,I,Q"))
 
 
-@pytest.mark.parametrize("shape", [(0, 4), (2, 0, 3)])
+@pytest.mark.parametrize("shape", [(0, 6), (2, 0, 3)])
 def test_an_empty_real_array(shape):
-    with pytest.raises(rb.FormatError, match="is empty"):
-        rb.open(np.zeros(shape), iq="halves")
+    assert read(np.zeros(shape), iq="halves").shape == (0, 3)

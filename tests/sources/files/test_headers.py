@@ -111,7 +111,7 @@ def sound(form, subtype="PCM_16"):
 @pytest.mark.parametrize(
     ("write", "called"),
     [(blue, "BLUE"), (sdrangel, "SDRangel"), (waveform, "Rohde"), (matlab4, "MATLAB v4")]
-    + [(packed(program), program) for program in ("gzip", "xz", "bzip2", "zstd")]
+    + [(packed(program), program) for program in ("gzip", "xz", "bzip2", "zstd", "lz4")]
     + [(sound(form), "sound file") for form in ("FLAC", "AIFF", "AU", "CAF", "W64")],
 )
 def test_the_advised_conversion_gives_the_samples(write, called, tmp_path, piped):
@@ -152,11 +152,30 @@ def test_a_pickle_is_refused_and_not_run(protocol, tmp_path):
         (b"TDSm\x0e\0\0\0", "TDMS.*nptdms"),
         (b"SIMPLE  =                    T", "FITS.*astropy"),
         (b"PAR1\x15\x04", "Parquet.*pandas"),
+        (b"ARROW1\0\0", "Arrow.*read_feather"),
+        (b"FEA1\0\0\0\0", "Feather.*read_feather"),
+        (struct.pack("<iiI3H", -1, 1664, 16, 0, 10, 14), "Arrow stream.*pyarrow"),
+        (b"CDF\1" + struct.pack(">II", 400, 10), "netCDF.*nccopy"),
+        (b"CDF\5" + struct.pack(">QI", 400, 10), "netCDF.*nccopy"),
+        (b"Octave-1-L\0", "Octave.*save -v7"),
+        (b"# Created by Octave 7.3.0\n# name: x\n# type: complex matrix\n", "Octave.*save -v7"),
+        (b"SQLite format 3\0", "SQLite.*sqlite3"),
+        (b"ZIQ_" + struct.pack("<BBQQ", 0, 16, 2_000_000, 0), "SatDump.*zstd"),
     ],
 )
 def test_formats_that_other_libraries_convert(start, message, piped):
     with pytest.raises(rb.FormatError, match=message):
         rb.open(piped(start + COUNTS.tobytes()), **RAW)
+
+
+def test_octaves_text_is_read_only_if_it_is_one_real_matrix(tmp_path):
+    rows = "".join(f" {' '.join(map(str, row))}\n" for row in CAPTURE.view(float))
+    matrix = f"# name: x\n# type: matrix\n# rows: 60\n# columns: 8\n{rows}\n\n"
+    (path := tmp_path / "x.txt").write_text(f"# Created by Octave 7.3.0\n{matrix}")
+    np.testing.assert_array_equal(read(path, iq="pairs"), CAPTURE)
+    path.write_text(path.read_text() + matrix)
+    with pytest.raises(rb.FormatError, match=r"line 69: .*Octave.*save -v7"):
+        rb.open(path)
 
 
 GNU_RADIO = """
