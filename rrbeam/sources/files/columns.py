@@ -42,7 +42,8 @@ def read_columns(table: Table, options: Options) -> tuple[Samples, str]:
     whole = [some for some in readings[:4] if some and len(some) % each == 0] or readings
     columns, varying = whole[0], readings[1]
     keys = [Key(names[k], rows, k) for k in sorted({*range(rows.width)} - {*varying})]
-    turns = by_channel(name, [*keys, *table.texts], 0 < len(varying) <= each, channels)
+    single = 0 < len(varying) <= each and len(columns) / each != channels
+    turns = by_channel(name, [*keys, *table.texts], single, channels)
     if turns is not None:
         columns, options = varying, options.for_each(turns.shape[1])
     elif channels:

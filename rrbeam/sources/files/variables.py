@@ -144,7 +144,8 @@ def _choose(name: str, variables: Variables, iq: bool) -> list[Names]:
         alike = any(
             iq or not best.is_one_array or (each.is_one_array and each.rank >= best.rank) for each in rivals
         )
-        widths = [len(larger), *(each.short for each in [*rivals, *matrices] if each.rank == 2)]
+        tables = [each for each in rivals + matrices if each.rank == 2 and each.size != best.size]
+        widths = [len(larger), *(each.short for each in tables)]
         in_doubt(name, _readings([best, *rivals], larger), usual=not (alike or best.steers(widths)))
     elif best.size <= _FEW and not best.rank:
         warn(f"{name}: {quote(best.flag)} is read, though it is as short as weights. {_UNREAD}")

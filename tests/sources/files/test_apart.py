@@ -203,6 +203,12 @@ def test_a_counter_never_makes_up_for_a_missing_column(table):
         rb.open(table(np.column_stack([N, N / 1e6, X.view(float)[:, :-1]])))
 
 
+def test_notes_beside_two_channels_of_which_one_is_dead(table):
+    samples = X[:, :2] * [1, 0]
+    rows = [["AB"[n % 2], *row] for n, row in enumerate(samples.view(float).tolist())]
+    np.testing.assert_array_equal(read(table(rows), channels=2, iq="pairs"), samples)
+
+
 def test_a_clock_beside_each_channel(table):
     rows = np.column_stack([column for x in X.T for column in (N / 1e6, x.real, x.imag)])
     np.testing.assert_array_equal(read(table(rows)), X)
@@ -256,6 +262,7 @@ def test_noise_with_two_axes_that_could_be_i_and_q():
 
 BESIDE = {
     "its parts": (X, {"I": X.imag, "Q": X.real}),
+    "its parts, and it is constant": (X * 0 + 1, {"I": X.real, "Q": X.imag}),
     "a larger real array": (X, {"spectra": np.ones((40, 361))}),
     "the same, and it is short": (X[:12, :1], {"spectra": np.ones((40, 361))}),
     "a longer I and Q": (X, {"tx_re": np.ones((4000, 2)), "tx_im": np.ones((4000, 2))}),
