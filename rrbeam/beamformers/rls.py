@@ -56,6 +56,9 @@ class _Rls(Recursive):
         )
         kernel.unit = unit
 
+    def _learnt(self) -> dict[str, Any]:
+        return super()._learnt() | {"version": 5}
+
     def _relearn(self, state: dict[str, Any]) -> None:
         buffers = state["buffers"]
         try:

@@ -20,7 +20,7 @@ from ..errors import UsageError, warn
 FORMAT = "rrbeam-state"
 #: Version 2 adds `more`, the beams after the first; `subclass`; and the option `track`, with its `drifts`.
 #: Version 3 adds Wideband, and 4 `analog`. In 5, RLS has the buffer `e` in place of its inverse, `d`.
-#: A file is written as the oldest version that can hold it.
+#: A file is written as the oldest version that can hold it. A class states the one that its own part needs.
 VERSION = 5
 
 
@@ -44,9 +44,7 @@ def save(kind: Any, state: dict[str, Any], path: PathLike) -> None:
         warn(f"a state file leaves out {kind.__name__}'s own {', '.join(attributes)}: set that after loading")
     state["subclass"] = subclass_name(kind)
     newer = state["more"] or state["subclass"] or state.get("drifts") or "track" in state["options"]
-    state["version"] = 4 if "analog" in state else 3 if kind.algorithm == "wideband" else 2 if newer else 1
-    if any(name.endswith("/e") for name in arrays):
-        state["version"] = 5
+    state["version"] = max(state["version"], 4 if "analog" in state else 2 if newer else 1)
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         header = {"format": FORMAT, "algorithm": kind.algorithm, **state}

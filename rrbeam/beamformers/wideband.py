@@ -313,6 +313,7 @@ class Wideband(Beamformer):
             scalars |= {f"{k}/{name}": value for name, value in state["scalars"].items()}
         learnt = {"layout": [state["layout"] for state in states], "scalars": scalars, "buffers": buffers}
         return learnt | {
+            "version": max(3, states[0]["version"]),
             "measured": list(measured),
             "skew": self._skew.tolist(),
             "shared": [one.tolist() for one in _shared(self._bands[0])],
