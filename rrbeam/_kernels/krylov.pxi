@@ -97,43 +97,57 @@ cdef class Krylov(Ranked):
             R += m
             lost += m
 
-    cdef void times_R(self, cvec *out, const cvec *t, real factor) noexcept nogil:
-        """out = factor Rt / tr(R). The weights do not depend on R's scale, and this one cannot overflow.
-
-        `factor` comes in last, so the product need not wait for a length that is still being worked out.
-        """
-        cdef Py_ssize_t b, j, m = self.m
-        cdef cplx *elements = self.elements
-        cdef const cvec *R = self.R
-        cdef vec shrink = v_all(factor * <real>(1 / max(self.trace, 1 / HUGE)))
-        cdef cvec upper, upper_im, lower, lower_im, column
-        for b in range(self.blocks):
-            c_store(elements + b * LANES, t[b])
-        # Two vectors of rows at a time, and t's real and imaginary parts apart, hide the latency of the sums.
-        for b in range(self.blocks // 2):
-            upper = upper_im = lower = lower_im = c_zero()
-            for j in range(m):
-                column = c_in_registers(R[j])
-                upper = c_scale_add(upper, column, elements[j].re)
-                upper_im = c_scale_add(upper_im, column, elements[j].im)
-                column = c_in_registers(R[m + j])
-                lower = c_scale_add(lower, column, elements[j].re)
-                lower_im = c_scale_add(lower_im, column, elements[j].im)
-            out[2 * b] = c_scale(c_add_turned(upper, upper_im), shrink)
-            out[2 * b + 1] = c_scale(c_add_turned(lower, lower_im), shrink)
-            R += 2 * m
-        if self.blocks % 2:
-            upper = upper_im = c_zero()
-            for j in range(m):
-                upper = c_scale_add(upper, R[j], elements[j].re)
-                upper_im = c_scale_add(upper_im, R[j], elements[j].im)
-            out[self.blocks - 1] = c_scale(c_add_turned(upper, upper_im), shrink)
-
     cdef void repeat(self, const cvec *w, Py_ssize_t done) noexcept nogil:
         """The next direction vanished: every rank above `done` has the weights w."""
         cdef Py_ssize_t d
         for d in range(done, self.highest):
             copy(self.w + d * self.blocks, w, self.blocks)
+
+
+cdef inline real real_dot(const cvec *a, const cvec *b, Py_ssize_t blocks) noexcept nogil:
+    """The real part of aᴴb."""
+    cdef vec total = products(a, b, blocks).re
+    return c_total(c_make(total, total)).re
+
+
+cdef inline void move(cvec *out, const cvec *a, real x, const cvec *b, Py_ssize_t blocks) noexcept nogil:
+    """out = a + xb"""
+    cdef Py_ssize_t i
+    for i in range(blocks):
+        out[i] = c_scale_add(a[i], b[i], x)
+
+
+cdef inline void times_R(Krylov self, cvec *out, const cvec *t, real s, Py_ssize_t blocks) noexcept nogil:
+    """out = s Rt / tr(R). The weights do not depend on R's scale, and this one cannot overflow.
+
+    s comes in last, so the product need not wait for a length that is still being worked out.
+    """
+    cdef Py_ssize_t b, j, m = self.m
+    cdef cplx *elements = self.elements
+    cdef const cvec *R = self.R
+    cdef vec shrink = v_all(s * <real>(1 / max(self.trace, 1 / HUGE)))
+    cdef cvec upper, upper_im, lower, lower_im, column
+    for b in range(blocks):
+        c_store(elements + b * LANES, t[b])
+    # Two vectors of rows at a time, and t's real and imaginary parts apart, hide the latency of the sums.
+    for b in range(blocks // 2):
+        upper = upper_im = lower = lower_im = c_zero()
+        for j in range(m):
+            column = c_in_registers(R[j])
+            upper = c_scale_add(upper, column, elements[j].re)
+            upper_im = c_scale_add(upper_im, column, elements[j].im)
+            column = c_in_registers(R[m + j])
+            lower = c_scale_add(lower, column, elements[j].re)
+            lower_im = c_scale_add(lower_im, column, elements[j].im)
+        out[2 * b] = c_scale(c_add_turned(upper, upper_im), shrink)
+        out[2 * b + 1] = c_scale(c_add_turned(lower, lower_im), shrink)
+        R += 2 * m
+    if blocks % 2:
+        upper = upper_im = c_zero()
+        for j in range(m):
+            upper = c_scale_add(upper, R[j], elements[j].re)
+            upper_im = c_scale_add(upper_im, R[j], elements[j].im)
+        out[blocks - 1] = c_scale(c_add_turned(upper, upper_im), shrink)
 
 
 cdef class MswfRls(Krylov):
@@ -144,72 +158,89 @@ cdef class MswfRls(Krylov):
     """
 
     cdef void design(self) noexcept nogil:
-        cdef Py_ssize_t d, b, blocks = self.blocks
-        cdef cvec *t = self.work
-        cdef cvec *p = t + self.highest * blocks  # the direction that rank d adds, R-orthogonal to the others
-        cdef cvec *u = p + blocks
-        cdef real whole, left, ratio, on = 0, off = 0, pivot = 1, pull = 1
-        copy(t, self.a, blocks)
-        copy(self.w, self.a, blocks)
-        clear(p, blocks)
-        if self.highest > 1:
-            self.times_R(u, t, 1)
-            on = dot(t, u, blocks).re
-        for d in range(1, self.highest):
-            # The next basis vector is what R t_d has outside the basis. Its parts along the last two are
-            # known, and a projection then takes out the rounding.
-            whole = norm2(u, blocks)
-            for b in range(blocks):
-                u[b] = c_scale_add(u[b], t[(d - 1) * blocks + b], -on)
-                u[b] = c_scale_add(u[b], t[max(d - 2, 0) * blocks + b], -off)
-            project(u, t, d, blocks)
-            left = norm2(u, blocks)
-            if not left > 16 * EPSILON * EPSILON * whole + 1 / HUGE:
-                self.repeat(self.w + (d - 1) * blocks, d)
-                return
-            off = sqrt(left)  # t_(d+1)ᴴ R t_d
-            scale(t + d * blocks, u, 1 / off, blocks)
-            self.times_R(u, u, 1 / off)
-            on = dot(t + d * blocks, u, blocks).re  # t_(d+1)ᴴ R t_(d+1)
+        if self.blocks == 1:
+            lanczos(self, 1)
+        elif self.blocks == 2:
+            lanczos(self, 2)
+        else:
+            lanczos(self, self.blocks)
 
-            ratio = off / pivot
-            pivot = on - (ratio * off if d > 1 else 0)
-            if not pivot > EPSILON / 16:  # R is singular here, as far as this precision can tell.
-                self.repeat(self.w + (d - 1) * blocks, d)
-                return
-            pull *= -ratio
-            subtract(p, t + d * blocks, z_make(ratio, 0), p, blocks)
-            subtract(self.w + d * blocks, self.w + (d - 1) * blocks, z_make(-pull / pivot, 0), p, blocks)
+
+cdef inline void lanczos(Krylov self, Py_ssize_t blocks) noexcept nogil:
+    cdef Py_ssize_t d, b
+    cdef cvec *t = self.work
+    cdef cvec *p = t + self.highest * blocks  # the direction that rank d adds, R-orthogonal to the others
+    cdef cvec *u = p + blocks
+    cdef cvec *new
+    cdef real left, ratio, on = 0, off = 0, pivot = 1, pull = 1
+    copy(t, self.a, blocks)
+    clear(p, blocks)
+    if self.highest > 1:
+        times_R(self, u, t, 1, blocks)
+        on = real_dot(t, u, blocks)
+    for d in range(1, self.highest):
+        # The next basis vector is what R t_d has outside the basis. Its parts along the last two are
+        # known, and a projection then takes out the rounding.
+        new = t + d * blocks
+        for b in range(blocks):
+            u[b] = c_scale_add(u[b], t[(d - 1) * blocks + b], -on)
+            u[b] = new[b] = c_scale_add(u[b], t[max(d - 2, 0) * blocks + b], -off)
+        for b in range(d):  # All from the same vector, so that none waits for another.
+            subtract_all(u, u, c_spread(products(t + b * blocks, new, blocks)), t + b * blocks, blocks)
+        left = real_dot(u, u, blocks)
+        if not left > 16 * EPSILON * EPSILON * (on * on + off * off) + 1 / HUGE:
+            self.repeat(self.w + (d - 1) * blocks, d)
+            return
+        off = sqrt(left)  # t_(d+1)ᴴ R t_d
+        scale(new, u, 1 / off, blocks)
+        times_R(self, u, u, 1 / off, blocks)
+        on = real_dot(new, u, blocks)  # t_(d+1)ᴴ R t_(d+1)
+
+        ratio = off / pivot
+        pivot = on - (ratio * off if d > 1 else 0)
+        if not pivot > EPSILON / 16:  # R is singular here, as far as this precision can tell.
+            self.repeat(self.w + (d - 1) * blocks, d)
+            return
+        pull *= -ratio
+        move(p, new, -ratio, p, blocks)
+        move(self.w + d * blocks, self.w + (d - 1) * blocks, pull / pivot, p, blocks)
 
 
 cdef class Avf(Krylov):
     """From w = a, D times: g = ΠRw, then w ← w - g (gᴴRw)/(gᴴRg)."""
 
     cdef void design(self) noexcept nogil:
-        cdef Py_ssize_t d, blocks = self.blocks
-        cdef cvec *Rw = self.work
-        cdef cvec *g = Rw + blocks
-        cdef cvec *Rg = g + blocks
-        cdef const cvec *w = self.a
-        cdef real length, curvature
-        cdef cplx along, step
-        self.times_R(Rw, w, 1)
-        for d in range(self.highest):
-            along = dot(self.a, Rw, blocks)
-            subtract(g, Rw, along, self.a, blocks)
-            project(g, self.a, 1, blocks)  # Rw lies nearly along a, so once would leave rounding along it.
-            length = norm2(g, blocks)
-            if not length > 16 * EPSILON * EPSILON * z_power(along) + 1 / HUGE:
-                self.repeat(w, d)
-                return
-            length = sqrt(length)
-            self.times_R(Rg, g, 1 / length)
-            scale(g, g, 1 / length, blocks)
-            curvature = dot(g, Rg, blocks).re
-            if not curvature > EPSILON / 16:
-                self.repeat(w, d)
-                return
-            step = z_make(length / curvature, 0)  # For the unit g, gᴴRw is the length of ΠRw.
-            subtract(self.w + d * blocks, w, step, g, blocks)
-            subtract(Rw, Rw, step, Rg, blocks)
-            w = self.w + d * blocks
+        if self.blocks == 1:
+            descend(self, 1)
+        elif self.blocks == 2:
+            descend(self, 2)
+        else:
+            descend(self, self.blocks)
+
+
+cdef inline void descend(Krylov self, Py_ssize_t blocks) noexcept nogil:
+    cdef Py_ssize_t d
+    cdef cvec *Rw = self.work
+    cdef cvec *g = Rw + blocks
+    cdef cvec *Rg = g + blocks
+    cdef const cvec *w = self.a
+    cdef real length, curvature, step
+    cdef cplx along
+    times_R(self, Rw, w, 1, blocks)
+    for d in range(self.highest):
+        along = dot(self.a, Rw, blocks)
+        subtract(g, Rw, along, self.a, blocks)
+        project(g, self.a, 1, blocks)  # Rw lies nearly along a, so once would leave rounding along it.
+        length = real_dot(g, g, blocks)
+        if not length > 16 * EPSILON * EPSILON * z_power(along) + 1 / HUGE:
+            self.repeat(w, d)
+            return
+        times_R(self, Rg, g, 1, blocks)
+        curvature = real_dot(g, Rg, blocks)
+        if not curvature > EPSILON / 16 * length:
+            self.repeat(w, d)
+            return
+        step = -length / curvature  # gᴴRw = ‖g‖²
+        move(self.w + d * blocks, w, step, g, blocks)
+        move(Rw, Rw, step, Rg, blocks)
+        w = self.w + d * blocks

@@ -69,7 +69,8 @@ cdef inline Py_ssize_t mswf_sg(MswfSg self, Py_ssize_t count, cplx *y, Py_ssize_
 cdef inline void forward(MswfSg self, cvec *z, real energy, Py_ssize_t blocks) noexcept nogil:
     """The stages as they stood, for the output, and as they learn. Side by side, they overlap."""
     cdef Py_ssize_t i, b
-    cdef real rate = 1 - self.forgetting, least = 16 * EPSILON * rate * energy + 1 / HUGE, length, over
+    cdef real rate = 1 - self.forgetting, least = 16 * EPSILON * rate * energy + 1 / HUGE
+    cdef real square, length, over
     cdef vec forgetting = v_all(self.forgetting), power
     cdef cvec *p = self.p
     cdef cvec *h = self.h
@@ -91,11 +92,13 @@ cdef inline void forward(MswfSg self, cvec *z, real energy, Py_ssize_t blocks) n
             power = v_add(power, c_power(part)) if b else c_power(part)
             # Not from h, so that d need not wait for the length.
             product = c_add(product, c_conj_mul(part, z[b])) if b else c_conj_mul(part, z[b])
-        length = sqrt(c_total(c_make(power, power)).re)
+        square = c_total(c_make(power, power)).re
+        length = sqrt(square)
         if not length > least:  # The direction has vanished.
             length = 0
         self.length[i] = length
-        over = 1 / length if length else 0
+        # In double precision the root is slow, so the division does not wait for it.
+        over = (1 / length if SINGLE else length * (1 / square)) if length else 0
         d = self.d[i] = z_scale(c_total(product), over)
         if i + 1 < self.highest:
             for b in range(blocks):
@@ -111,9 +114,10 @@ cdef inline cplx backward(MswfSg self, Py_ssize_t rank) noexcept nogil:
     cdef double *omega = self.omega + (rank - 1) * self.highest
     cdef cplx output = self.prior[rank - 1], error = self.d[rank - 1]
     cdef Py_ssize_t i
+    cdef double rate = 1 - self.forgetting, tiny = 1 / HUGE
     for i in range(rank - 1, 0, -1):
         output = z_scale_sub(self.prior[i - 1], output, omega[i])
-        xi[i] += (1 - self.forgetting) * (z_power(error) - xi[i])
-        omega[i] = self.length[i] / (xi[i] + 1 / HUGE)
+        xi[i] += rate * (z_power(error) - xi[i])
+        omega[i] = self.length[i] / (xi[i] + tiny)
         error = z_scale_sub(self.d[i - 1], error, omega[i])
     return output
