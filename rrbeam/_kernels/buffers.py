@@ -61,16 +61,19 @@ class Buffers:
         """The first vector of every row, then the second of every row, and so on."""
         return self._add_planar(name, (size, size), self._rows(size, size).transpose(1, 0, 2))
 
-    def triangle(self, name: str, size: int) -> int:
+    def triangle(self, name: str, size: int, crossed: bool) -> int:
         """A lower triangle for rls.h, in groups of columns, and then its diagonal.
 
         A group is its own rows, folded, then a vector for each column in each block of rows below them.
-        The first group is the one that may be short.
+        The first group is the one that may be short. `crossed` is rls.h's other order of four lanes.
         """
         lanes, lane = self._lanes, np.arange(self._lanes)
         places = np.insert(np.arange(size), (size - 1) % lanes + 1, [-1] * (-size % lanes)).reshape(-1, lanes)
         k = np.arange(lanes // 2)[:, None]
         folded = np.where(lane < k, lanes - 1 - lane, lane), np.where(lane < k, lanes - 1 - k, k)
+        if crossed:
+            lane = np.array([0, 2, 1, 3])
+            folded = np.array([lane, [0, 2, 3, 3]]), np.array([[0, 0, 0, 0], [2, 1, 2, 1]])
 
         def entries(rows: NDArray[np.intp], columns: NDArray[np.intp]) -> NDArray[np.intp]:
             return np.where((rows > columns) & (columns >= 0), rows * size + columns, -1).reshape(-1, lanes)
@@ -78,7 +81,7 @@ class Buffers:
         parts = []
         for number, group in enumerate(places):
             parts.append(entries(group[folded[0]], group[folded[1]]))
-            parts.append(entries(places[number + 1 :, None], group[:, None]))
+            parts.append(entries(places[number + 1 :, None, lane], group[:, None]))
         parts.append(np.where(places < 0, -1, places * (size + 1)))
         return self._add_planar(name, (size, size), np.concatenate(parts))
 

@@ -74,6 +74,7 @@ OP vec v_reverse(vec a) { a = vrev64q_f32(a); return vextq_f32(a, a, 2); }
 OP vec v_reverse(vec a) { return SHUFFLE(a, a, SWAP, LANES - 1); }
 #endif
 OP vec v_turn(vec a) { return SHUFFLE(a, a, PREVIOUS, 0); }
+OP vec v_pass(vec a, real s) { return SHUFFLE(v_all(s), a, PREVIOUS, 0); }
 OP vec v_keep(vec a, vec mask) { return (vec)((ivec)a & (ivec)mask); }
 
 #if SINGLE
@@ -104,14 +105,6 @@ OP vec v_within(vec a, vec lo, vec hi) { return (vec)vandq_u32(vcgeq_f32(a, lo),
 #else
 OP vec v_within(vec a, vec lo, vec hi) { return (vec)((a >= lo) & (a <= hi)); }
 #endif
-
-OP vec v_pass(vec a, real s) {
-#if VECTOR_BITS == 256
-    return X86(_mm256, _blend)(v_turn(a), v_all(s), 1);
-#else
-    return SHUFFLE(v_all(s), a, PREVIOUS, 0);
-#endif
-}
 
 OP vec v_join(vec a, vec b, int n) {
 #if VECTOR_BITS == 512

@@ -30,7 +30,7 @@
 # snapshot meets the same operations wherever it falls in a chunk. rls.h has the inner loops.
 
 cdef extern from "rls.h" nogil:
-    enum: FOLDED, LAG, TILE, HIGH, CHUNK, RAMP, PITCH
+    enum: FOLDED, LAG, TILE, HIGH, CHUNK, RAMP, PITCH, SKEWED, EARLY, CROSSED
     ctypedef struct Fading:
         vec alpha
         vec floor
@@ -38,8 +38,12 @@ cdef extern from "rls.h" nogil:
         cvec *L, vec e, Fading *fading, const cvec *x, const real *entering, Py_ssize_t stride,
         vec *gammas, cvec *steps, Py_ssize_t count, int width, const char *ahead
     )
+    int PLACE(int column)
+    vec placed(vec a)
+    cvec load_rows(const cplx *p)
     void divide_steps(cvec *steps, cplx *divisor, Py_ssize_t count)
     void update_tile(cvec *L, cvec *x, cvec *steps, Py_ssize_t count, int first, int high, bint divided)
+    void update_skewed(cvec *L, cvec *x, cvec *steps, Py_ssize_t count, int first)
 
 # A direction that carries no power (a dead or doubled channel) has e falling as αⁱ.
 # It stops at FLOOR times the peak ‖r‖², which no direction with real noise in it reaches.
@@ -47,7 +51,7 @@ cdef double FLOOR = 1e-10 if SINGLE else 1e-22
 # A gain within this factor of 1 goes into the first γ, squared, which saves multiplying the snapshots by it.
 cdef double MILD = 1e6 if SINGLE else 1e60
 # The fewest channels at which rows are divided by f.
-cdef Py_ssize_t DIVIDED_FROM = 8 * LANES if sizeof(vec) > 16 else 48
+cdef Py_ssize_t DIVIDED_FROM = max(8 * LANES, 48)
 
 
 cdef class FullRankRls(Adaptive):
@@ -89,12 +93,12 @@ cdef class FullRankRls(Adaptive):
         for j in range(self.blocks):
             self.size += FOLDED + j * LANES
         self.mix = <cplx *>self.numbers("mix", "complex", pivots * m)
-        self.L = <cvec *><size_t>self.buffers.triangle("L", m)
-        self.L_start = <cvec *><size_t>self.buffers.triangle("L_start", m)
+        self.L = <cvec *><size_t>self.buffers.triangle("L", m, CROSSED)
+        self.L_start = <cvec *><size_t>self.buffers.triangle("L_start", m, CROSSED)
         self.e = <real *>self.numbers("e", "real", m)
         self.e_start = <real *>self.numbers("e_start", "real", m)
 
-        self.chunk = CHUNK if m * sizeof(real) < 256 else CHUNK // 2  # to stay in the cache
+        self.chunk = CHUNK if m < 64 else CHUNK // 2  # to stay in the cache
         self.energy = <real *>self.scratch(self.chunk * sizeof(real))
         self.staged = <cvec *>self.scratch((LAG + self.blocks * PITCH) * sizeof(cvec)) + LAG
         self.mixes = <cvec *>self.scratch(pivots * self.blocks * sizeof(cvec))
@@ -117,7 +121,7 @@ cdef class FullRankRls(Adaptive):
 
     cdef void stage(self, const cplx *x, Py_ssize_t count, Py_ssize_t available) noexcept nogil:
         cdef Py_ssize_t j, b
-        cdef vec inside = v_first(self.leading)
+        cdef vec inside = placed(v_first(self.leading))
         self.ahead = <const char *>(x + count * self.m)
         self.owed = self.gain if 1 / MILD < self.gain < MILD else 1
         for j in range(self.pivots):
@@ -172,11 +176,12 @@ cdef class FullRankRls(Adaptive):
         """The group's own rows. Columns that it lacks have x = 0 and e = 1, and only pass γ on."""
         cdef real start = self.owed * self.owed / self.forgetting
         cdef vec *gammas = self.gammas
-        cdef const real *entering = <real *>&gammas[RAMP - LAG] + LANES - 1 if first else &start
+        cdef const real *last = <real *>&gammas[RAMP - LAG] + (0 if EARLY else LANES - 1)
+        cdef const real *entering = last if first else &start
         cdef vec own = v_first(columns), ones = v_keep(v_all(1), v_after(columns))
         cdef vec e = v_add(ones, v_keep(v_load(self.e + first), own))
         self.fading.alpha = v_max(ones, v_all(self.forgetting))
-        self.fading.floor = v_keep(v_all(FLOOR * self.peak), own)
+        self.fading.floor = v_keep(v_all(FLOOR * self.peak), placed(own))
         clear(x + count, RAMP)
         if self.m <= FOLDED:
             e = update_triangle(
@@ -202,7 +207,7 @@ cdef class FullRankRls(Adaptive):
 
     cdef void put_out(self, Py_ssize_t lane, Py_ssize_t count, cplx *y) noexcept nogil:
         """That lane's f is x = (Pa)ᴴr / aᴴPa. For JIO-RLS, w̄ᴴr̄ = w̄ᴴā x is the same, since w̄ᴴā = 1."""
-        cdef const real *f = <real *>&self.steps[LAG * lane] + lane
+        cdef const real *f = <real *>&self.steps[LAG * lane] + PLACE(lane)
         cdef real back = self.output_scale() * self.owed, alpha = self.forgetting
         cdef real units = self.owed * self.owed
         cdef real inverse = 0, other = 0  # 1 / āᴴP̄ā = units (inverse + α other), so that two sums take turns
@@ -244,12 +249,15 @@ cdef inline void update_below(
 ) noexcept nogil:
     """The rows from `block` on."""
     cdef int tile, high
+    cdef bint skewed = SKEWED and not divided
     cdef cvec *x
     while block < self.blocks:
-        high = HIGH if block + HIGH <= self.blocks else min(2, self.blocks - block)
+        high = 1 if skewed else HIGH if block + HIGH <= self.blocks else min(2, self.blocks - block)
         x = self.staged + block * PITCH
         for tile in range((columns + TILE - 1) // TILE):
-            if HIGH == 4 and high == 4:
+            if skewed:
+                update_skewed(L, x, self.steps, count, tile * TILE)
+            elif HIGH == 4 and high == 4:
                 update_tile(L, x, self.steps, count, tile * TILE, 4, divided)
             elif HIGH >= 2 and high == 2:
                 update_tile(L, x, self.steps, count, tile * TILE, 2, divided)
@@ -260,7 +268,7 @@ cdef inline void update_below(
 
 
 cdef inline cvec block_of(const cplx *row, Py_ssize_t b, Py_ssize_t leading, vec inside) noexcept nogil:
-    return c_load(row + leading + (b - 1) * LANES) if b else c_keep(c_load(row), inside)
+    return load_rows(row + leading + (b - 1) * LANES) if b else c_keep(load_rows(row), inside)
 
 
 cdef inline void change_basis(
@@ -272,7 +280,7 @@ cdef inline void change_basis(
     cdef real gain = self.gain / self.owed
     # A row is copied to move or scale its channels, or if a whole vector would leave the `available` ones.
     cdef Py_ssize_t direct = 0 if self.reordered or gain != 1 else available - (LANES - 1) // m
-    cdef vec units = v_all(self.owed * self.owed), inside = v_first(leading), power = v_all(0)
+    cdef vec units = v_all(self.owed * self.owed), inside = placed(v_first(leading)), power = v_all(0)
     cdef vec *partial = self.partial
     cdef vec *energy = <vec *>self.energy
     cdef cvec *staged = self.staged
@@ -291,7 +299,7 @@ cdef inline void change_basis(
             power = c_power_add(power, r) if b else c_power(r)
             for j in range(pivots - 1):
                 r = c_mul_add(r, mixes[j * blocks + b], c_all(row[m - pivots + j]))
-            staged[b * PITCH + t] = c_mul_add(r, mixes[(pivots - 1) * blocks + b], last)
+            staged[b * PITCH + t] = c_mul_add(r, c_in_registers(mixes[(pivots - 1) * blocks + b]), last)
         partial[t] = power
     for t in range((count + LANES - 1) // LANES):
         energy[t] = v_mul(v_totals(partial + t * LANES, 1), units)

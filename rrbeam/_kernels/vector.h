@@ -140,14 +140,6 @@ OP cvec c_in_registers(cvec a) {
 #endif
     return a;
 }
-/* a, which the compiler may not use until it has b. */
-OP vec v_later_than(vec a, vec b) {
-#if defined(__AVX2__)
-    __asm__("" : "+v"(a) : "v"(b));
-#endif
-    (void)b;
-    return a;
-}
 /* Makes the compiler load again what it stored at p: a load spreads a lane for nothing, and registers are few.
  * 64-bit ARM has enough of them, and multiplies by a lane directly. */
 #ifdef __aarch64__
