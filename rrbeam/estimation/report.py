@@ -83,7 +83,9 @@ class Report:
 
 def scan(design: Design, covariance: Complex, snapshots: float, count: int | None = None) -> Report:
     """The report with no look. `count` overrides the number of emitters."""
-    return _Listing([design], [covariance], [snapshots], count).reports(None, [False], count is None)[0]
+    faults = _survey(design, covariance, snapshots, count)
+    [(emitters, misfit)] = _Peaks([design], [covariance], [snapshots]).sightings(None, [False])
+    return _report(design, faults, emitters, misfit, None, False, counted=count is None)
 
 
 def reports(design: Design, covariance: Complex, snapshots: float) -> list[Report]:
@@ -95,7 +97,8 @@ def subband_reports(
     designs: Sequence[Design], covariances: Sequence[Complex], snapshots: Sequence[float]
 ) -> list[list[Report]]:
     """For each beam, its report in each of some designs, which differ only in their wavelength."""
-    listing, made = _Listing(designs, covariances, snapshots, None), []
+    faults = [_survey(*one, None) for one in zip(designs, covariances, snapshots, strict=True)]
+    peaks, made = _Peaks(designs, covariances, snapshots), []
     for number in range(len(designs[0].beams)):
         pairs = [(design.aims[number], design.beams[number]) for design in designs]
         seen = [beam.rank >= 0 for _, beam in pairs]
@@ -103,7 +106,8 @@ def subband_reports(
             aim.centre + beam.buffers["drift"] + there * aim.axes @ beam.buffers["z"]
             for (aim, beam), there in zip(pairs, seen, strict=True)
         ]
-        each = listing.reports(np.array(looks), seen, True)
+        found = peaks.sightings(np.array(looks), seen)
+        each = [_report(one, faults[k], *found[k], looks[k], seen[k]) for k, one in enumerate(designs)]
         if designs[0].manifold is None:
             each = [_unplaced(report, beam.error) for report, (_, beam) in zip(each, pairs, strict=True)]
         made.append(each)
@@ -117,88 +121,100 @@ def _unplaced(report: Report, error: float) -> Report:
     return replace(report, misfit=misfit, warnings=report.warnings + (warning,) * (misfit > MISFIT_WARNING))
 
 
-class _Listing:
-    """Starts from a survey made as for the weights, and makes one that gives unequal noise the benefit.
+def _survey(design: Design, covariance: Complex, snapshots: float, count: int | None) -> dict[int, str]:
+    """Survey as for the weights, which gives the faults. Then again, giving unequal noise the benefit."""
+    design.survey.read(covariance, snapshots)
+    for beam in design.beams:
+        beam.read()
+    faults = _channels(design.survey)
+    design.survey.read(covariance, snapshots, True, -1 if count is None else count)
+    return faults
 
-    Its arrays have a first axis of subbands. One with fewer emitters than the most is filled up with zeros.
+
+def _report(
+    design: Design,
+    faults: dict[int, str],
+    emitters: list[Sighting],
+    misfit: float,
+    look: Real | None,
+    seen: bool,
+    counted: bool = True,
+) -> Report:
+    """Emitters that were `counted` may be more than show."""
+    count, used = design.survey.count, tuple(np.flatnonzero(design.survey.buffers["scale"]).tolist())
+    warnings = [f"channel {number} {fault}" for number, fault in faults.items()]
+    if misfit > MISFIT_WARNING:
+        warnings.append(
+            f"the array leaves {misfit:.0%} of the emitters' power unexplained, so their directions "
+            "and levels are rough: check its geometry and calibration, "
+            "unless the cause is echoes or a diffuse source"
+        )
+    crowded = 0 < count == len(used) - 1  # The weakest eigenvalue may be an emitter's too.
+    if crowded and counted and not seen:
+        warnings.append(
+            f"no noise floor shows, so {len(used)} channels cannot tell if there is a weaker emitter"
+            f"{'' if look is None else ', such as the signal'}, and SNRs may be higher than given"
+        )
+    angles = None if design.manifold is None or look is None else design.manifold.angles(look)
+    signal = "" if look is None else "seen" if seen else "cannot tell" if crowded else "not seen"
+    return Report(count, angles, emitters, misfit, signal, faults, used, tuple(warnings))
+
+
+class _Peaks:
+    """The linear algebra that turns surveys' peaks into sightings, for S subbands at once, which is faster.
+
+    K is the most emitters that any of them has. One with fewer is filled up with zeros.
     """
 
     def __init__(
-        self,
-        designs: Sequence[Design],
-        covariances: Sequence[Complex],
-        snapshots: Sequence[float],
-        count: int | None,
+        self, designs: Sequence[Design], covariances: Sequence[Complex], snapshots: Sequence[float]
     ) -> None:
-        self._designs, self._channels, self._snapshots = designs, [], np.array(snapshots)[:, None]
-        for design, covariance, worth in zip(designs, covariances, snapshots, strict=True):
-            design.survey.read(covariance, worth)
-            for beam in design.beams:
-                beam.read()
-            self._channels.append(_channels(design.survey))
-            design.survey.read(covariance, worth, True, -1 if count is None else count)
+        self._designs, self._snapshots = designs, np.array(snapshots)[:, None]
         self._counts = np.array([design.survey.count for design in designs])
-        self._scale = self._buffers("scale")
-        self._sizes = np.count_nonzero(self._scale, axis=1, keepdims=True)
-        if (manifold := designs[0].manifold) is None or not (most := self._counts.max()):
-            return
-        lam, numbers = self._buffers("lam"), np.arange(self._scale.shape[1])
-        self._emitting = numbers[:most] < self._counts[:, None]
-        self._excess = np.where(self._emitting, lam[:, :most] - 1, 0)
-        self._adjoint = np.where(self._emitting[..., None], self._buffers("E")[:, :most].conj(), 0)
-        outer = self._scale[:, :, None] * self._scale[:, None]
-        lower = np.tril(np.reshape(covariances, outer.shape) * outer)
-        traces = np.einsum("kii->k", lower).real
-        lower *= (lam.sum(axis=1, where=numbers < self._sizes) / np.where(traces, traces, 1))[:, None, None]
-        #: The covariance over its noise, with only that noise in a channel that is left out.
-        self._R = lower + _adjoint(np.tril(lower, -1)) + np.eye(len(numbers)) * (outer == 0)
-        found = numbers < np.array([[design.survey.found] for design in designs])
-        residuals = np.where(found, self._buffers("residuals"), np.inf)
-        best = np.arange(len(designs))[:, None], residuals.argsort()[:, :most]
-        self._fitting = self._emitting & (residuals[best] < POOR_FIT * self._sizes)
-        self._points = self._buffers("points").reshape(len(designs), -1, 3)[best][..., : len(manifold.axes)]
+        manifold, most = designs[0].manifold, self._counts.max()
+        self._placed = manifold is not None and most > 0
+        if manifold is not None and most > 0:
+            self._scale = self._buffers("scale")  # (S, M), with 0 for a channel that is left out
+            self._sizes = np.count_nonzero(self._scale, axis=1, keepdims=True)  # (S, 1)
+            self._emitting = np.arange(most) < self._counts[:, None]  # (S, K), as is the next
+            self._excess = np.where(self._emitting, self._buffers("lam")[:, :most] - 1, 0)
+            self._adjoint = np.where(self._emitting[..., None], self._buffers("E")[:, :most].conj(), 0)
+            self._R = self._over_noise(covariances)
+            self._points, self._fitting = self._best(most, len(manifold.axes))
 
     def _buffers(self, name: str) -> Any:
         return np.array([design.survey.buffers[name] for design in self._designs])
 
-    def reports(self, looks: Real | None, seen: Sequence[bool], counted: bool) -> list[Report]:
-        """A signal that is `seen` is at its look. Emitters that were `counted` may be more than show."""
-        placed = self._designs[0].manifold is not None and self._counts.any()
-        found = self._sightings(looks, np.array(seen)) if placed else [([], 0.0) for _ in seen]
-        made = []
-        for k, (emitters, misfit) in enumerate(found):
-            manifold, count = self._designs[k].manifold, int(self._counts[k])
-            used = tuple(np.flatnonzero(self._scale[k]).tolist())
-            warnings = [f"channel {number} {fault}" for number, fault in self._channels[k].items()]
-            if misfit > MISFIT_WARNING:
-                warnings.append(
-                    f"the array leaves {misfit:.0%} of the emitters' power unexplained, so their directions "
-                    "and levels are rough: check its geometry and calibration, "
-                    "unless the cause is echoes or a diffuse source"
-                )
-            crowded = 0 < count == len(used) - 1  # The weakest eigenvalue may be an emitter's too.
-            if crowded and counted and not seen[k]:
-                warnings.append(
-                    f"no noise floor shows, so {len(used)} channels cannot tell if there is a weaker emitter"
-                    f"{'' if looks is None else ', such as the signal'}, and SNRs may be higher than given"
-                )
-            look = None if manifold is None or looks is None else manifold.angles(looks[k])
-            signal = "" if looks is None else "seen" if seen[k] else "cannot tell" if crowded else "not seen"
-            made.append(Report(count, look, emitters, misfit, signal, self._channels[k], used, (*warnings,)))
-        return made
+    def _over_noise(self, covariances: Sequence[Complex]) -> Any:
+        """(S, M, M): the scaled channels' covariance, with only noise in a channel that is left out."""
+        outer, numbers = self._scale[:, :, None] * self._scale[:, None], np.arange(self._scale.shape[1])
+        lower = np.tril(np.reshape(covariances, outer.shape) * outer)
+        traces = np.einsum("kii->k", lower).real
+        wanted = self._buffers("lam").sum(axis=1, where=numbers < self._sizes)
+        lower *= (wanted / np.where(traces, traces, 1))[:, None, None]
+        return lower + _adjoint(np.tril(lower, -1)) + np.eye(len(numbers)) * (outer == 0)
 
-    def _sightings(self, looks: Real | None, seen: Any) -> list[tuple[list[Sighting], float]]:
-        """The emitters by azimuth, and the share of their power that their vectors leave unexplained."""
-        manifolds: list[Any] = [design.manifold for design in self._designs]
+    def _best(self, most: int, dimensions: int) -> tuple[Real, Any]:
+        """The (S, K, dimensions) points of the peaks that fit best, and which of them fit well enough."""
+        found = np.arange(self._scale.shape[1]) < np.array([[one.survey.found] for one in self._designs])
+        residuals = np.where(found, self._buffers("residuals"), np.inf)
+        best = np.arange(len(found))[:, None], residuals.argsort()[:, :most]
+        points = self._buffers("points").reshape(len(found), -1, 3)[best][..., :dimensions]
+        return points, self._emitting & (residuals[best] < POOR_FIT * self._sizes)
+
+    def sightings(self, looks: Real | None, seen: Sequence[bool]) -> list[tuple[list[Sighting], float]]:
+        """Each subband's emitters by azimuth, and the share of their power that is left unexplained.
+
+        A signal that is `seen` is the peak at its look, or else is listed after the peaks, at the look.
+        """
+        if not self._placed:
+            return [([], 0.0) for _ in seen]
         looks = 0 * self._points[:, 0] if looks is None else looks
         points = np.concatenate([self._points, looks[:, None]], axis=1)
-        gains = np.array([design.gains for design in self._designs]) * self._scale
-        gains *= np.sqrt(self._sizes) / np.maximum(np.linalg.norm(gains, axis=1, keepdims=True), 1e-300)
-        vectors = np.array([one.vectors(own) for one, own in zip(manifolds, points, strict=True)])
-        vectors *= gains[..., None]
+        vectors = self._vectors(points)  # (S, M, K + 1)
         alike = abs(_adjoint(vectors[..., -1:]) @ vectors[..., :-1])[:, 0] * self._fitting
         signal = np.hstack([alike, SAME * self._sizes]).argmax(axis=1, keepdims=True)
-        wanted = (np.arange(points.shape[1]) == signal) & (seen & (self._counts > 0))[:, None]
+        wanted = (np.arange(points.shape[1]) == signal) & (np.array(seen) & (self._counts > 0))[:, None]
         listed = np.hstack([self._fitting, wanted[:, -1:]])
         vectors *= listed[:, None]
         dual, inside = np.linalg.pinv(vectors, 1e-4), self._adjoint @ vectors
@@ -208,10 +224,19 @@ class _Listing:
             powers = self._powers(vectors, dual, abs(inside) ** 2)
         levels, found = decibels(powers), []
         for k, shown in enumerate(wanted | (listed & (powers > 0))):
-            lobes = manifolds[k].lobes_of(points[k, shown], self._scale[k] > 0, looks[k])
+            manifold: Any = self._designs[k].manifold
+            lobes = manifold.lobes_of(points[k, shown], self._scale[k] > 0, looks[k])
             each = zip(lobes, levels[k, shown].tolist(), wanted[k, shown].tolist(), strict=True)
-            found.append(sorted((_sighting(manifolds[k], *one) for one in each), key=lambda one: one.azimuth))
+            found.append(sorted((_sighting(manifold, *one) for one in each), key=lambda one: one.azimuth))
         return list(zip(found, misfits.tolist(), strict=True))
+
+    def _vectors(self, points: Real) -> Any:
+        """As the scaled channels see them, with ‖v‖² the number of channels in use."""
+        manifolds: list[Any] = [design.manifold for design in self._designs]
+        gains = np.array([design.gains for design in self._designs]) * self._scale
+        gains *= np.sqrt(self._sizes) / np.maximum(np.linalg.norm(gains, axis=1, keepdims=True), 1e-300)
+        waves = [one.vectors(own) for one, own in zip(manifolds, points, strict=True)]
+        return np.array(waves) * gains[..., None]
 
     def _powers(self, vectors: Complex, dual: Complex, shares: Real) -> Real:
         """By least squares, which gives a weak emitter all that it shares with a strong one's misfit.
