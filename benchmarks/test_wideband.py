@@ -84,7 +84,4 @@ def test_subbands_are_near_the_optimum(kind, fill, m):
     sinrs = [wide_scenes.measured_sinr(scene, wide_scenes.trained(scene, look)) for scene, look in drawn]
     under = [scene.optimum_sinr() - sinr for (scene, _), sinr in zip(drawn, sinrs, strict=True)]
     print(f"{kind}, M = {m}: {np.mean(under):.1f} dB under the optimum, and {max(under):.1f} at worst")
-    if fill is None and kind in ("skew", "squint"):
-        least = [scene.optimum_sinr() - wide_scenes.best_in_subbands(scene) for scene, _ in drawn]
-        print(f"  weights from the scene's truth: {max(least):.1f} at worst")
     assert max(under) < 1.5

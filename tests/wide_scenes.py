@@ -3,8 +3,6 @@
 import numpy as np
 
 import rrbeam as rb
-from rrbeam.beamformers import bank
-from rrbeam.scene_spectrum import POINTS, Spectrum
 
 SNAPSHOTS = 65536
 #: What an anti-aliasing filter leaves.
@@ -77,20 +75,3 @@ def measured_sinr(scene, beamformer, snapshots=16384):
         fits = abs(np.exp(2j * np.pi * np.outer(delays, f)) @ (Y * S.conj())) ** 2 / np.vdot(S, S).real
         best = delays[fits.argmax()]
     return 10 * np.log10(fits.max() / (np.vdot(Y, Y).real - fits.max()))
-
-
-def best_in_subbands(scene, count=64):
-    """The SINR of weights from the truth: MVDR at each centre, and least squares in the five at the edges."""
-    spectrum = Spectrum(scene, 0)
-    (a, density), size = spectrum._parts[0], len(scene.array)
-    R = np.eye(size) + sum(np.einsum("f,fi,fj->fij", own, v, v.conj()) for v, own in spectrum._parts)
-    centres = (np.arange(count) * POINTS // count + POINTS // 2) % POINTS
-    mvdr = np.linalg.solve(R, a[..., None])[..., 0]
-    mvdr /= np.sum(a.conj() * mvdr, axis=1, keepdims=True)
-    w = (mvdr[centres] + mvdr[centres - 1]) / 2
-    edges = count // 2 + np.arange(-2, 3)
-    w[edges] = 0
-    W, shapes = bank.response(w, POINTS), bank.response(np.eye(count)[:, edges], POINTS).real
-    normal = np.einsum("fk,fl,fij->kilj", shapes, shapes, R, optimize=True).reshape(5 * size, -1)
-    wanted = shapes.T @ (density[:, None] * a - np.einsum("fij,fj->fi", R, W))
-    return spectrum.sinr(W + shapes @ np.linalg.solve(normal, wanted.ravel()).reshape(5, size))

@@ -38,7 +38,8 @@ from cpython.ref cimport PyObject
 #
 # 4. Subbands. They agree on the signal's direction, and on the σ² there (pool.pxi). A rank that fits that
 #    look far worse than is usual loses its odds. And if weaker eigenvectors bring the chosen one's σ² down
-#    to the usual, they hold a part of the signal, so j moves on to them.
+#    to the usual, they hold a part of the signal, so j moves on to them, even if no rank had odds. If none
+#    does, the signal lies among the noise, provided that j had poor odds or that what is left is that faint.
 
 # Errors, as a variance at each element. A calibrated array has ERROR, which is 14% rms, so smaller ones prove
 # nothing more. A measured vector has FINE, from the noise and drift of its measurement. A vector within EXACT
@@ -266,14 +267,27 @@ cdef class Beam(Arrays):
                 self.rank, self.odds, point[0], held, rival = j, odds, n, error, 0
             else:
                 rival = max(rival, claim)
-        for j in range(self.rank, K if self.pooled and self.rank >= 0 else -1):
-            if self.window.t[(j + 1) * self.window.pitch + point[0]] / (m - 1 - j) < UNUSUAL / 2 * self.usual:
-                self.rank = j
-                break
+        if self.pooled:
+            self.rank = self.usual_rank(point[0])
         self.sure = self.odds > 1
         if self.rank < 0 or not (self.window.dimensions or self.sure):
             return 1
         return min(CAUTION * (rival + UNSEEN) / self.odds, 1)
+
+    cdef Py_ssize_t usual_rank(self, Py_ssize_t point) noexcept nogil:
+        """From `rank` on, the first at which the signal fits as well as in the other subbands."""
+        cdef Py_ssize_t j, K = self.survey.count, m = self.survey.m, pitch = self.window.pitch
+        cdef const double *t = self.window.t
+        cdef double left, most = min(UNUSUAL / 2 * self.usual, FINE if self.rank < 0 else INFINITY)
+        for j in range(max(self.rank, 0), K):
+            if t[(j + 1) * pitch + point] < most * (m - 1 - j):
+                return j
+        j, left = self.rank, t[K * pitch]
+        if j < 0 or not left > most * (m - K):
+            return j
+        if CAUTION * self.odds < 1 or left * self.survey.lam[j] < t[j * pitch] - t[(j + 1) * pitch]:
+            return -1
+        return j
 
     cdef void weigh_faint(self) noexcept nogil:
         """A signal among the noise cannot cancel itself, so it gets MVDR. Its vector is the mean over the

@@ -35,4 +35,6 @@ class Pool:
     buffers: Buffers
     shape: tuple[int, int, int]
     function: object
-    def __init__(self, size: int, designers: list[Designer], skew: Real, width: float) -> None: ...
+    def __init__(
+        self, size: int, designers: list[Designer], frequencies: Real, skew: Real, width: float
+    ) -> None: ...

@@ -2,9 +2,13 @@
 #
 # 1. Shadows. A subband's R is the spectrum's S, blurred over frequency with a variance of `width`. A vector
 #    that turns with frequency, as a jammer's does with an echo, so gets a second eigenvalue. It needs no
-#    null, since the bank interpolates the weights. Where one shows, the design is made again from
+#    null, since the bank interpolates the weights. Along its eigenvector, R - noise = width (R± - R) for
+#    both neighbours, where the edge of a jammer's band would show in only one. If the weakest eigenvalues are
+#    such shadows, and they raise the noise or blunt the peaks, the design is made again from
 #
-#        S = R - width R″ / 2        R″ = R₋ - 2R + R₊, over the subband and its two neighbours
+#        S = R - width R″ / 2        R″ = R₋ - 2R + R₊
+#
+#    S keeps the shadows' chance likeness to the signal. So under a signal, what is left of them is noise.
 #
 # 2. Chance. Over N snapshots the signal correlates with each interferer. That bends a subband's weights, at a
 #    cost of about 1/N of its output power P for each interferer, and in another way in each subband. So each
@@ -31,15 +35,17 @@
 #
 #    Here f counts from the signal's own middle, so that an error which is the same at every f is no skew.
 #
-# 5. Edges. The first subband holds both edges of the band. With skew or squint, each emitter there has two
-#    vectors, so there may be no weights that keep the signal and null the rest. To lose the signal in one
-#    subband costs far less than to pass a jammer, and Wiener's weights strike that balance:
+# 5. Edges. The first subband is the sliver where both edges of the band meet. With skew or squint, each
+#    emitter there has two vectors, so no weights may keep the signal and null the rest. To lose the signal
+#    there costs far less than to pass a jammer, and Wiener's weights strike that balance:
 #
 #        w = (R + load)⁻¹ r        r = (P₊a₊ + P₋a₋) / 2        error = wᴴRw - 2 Re wᴴr + (P₊ + P₋) / 2
 #
 #    The signal's vectors a and powers P are those of the two neighbours. These weights are taken only if
 #    each neighbour's fail on the other's R, and if the subband's own have a clearly larger error.
 
+# Each neighbour tells the size of a shadow to within this factor.
+cdef double BLUR = 3
 # A measured vector is trusted, so tones that two emitters share, such as pilots, bend its weights this many
 # times as far as noise would. They hold TONES of the power at most. Other vectors get no such allowance.
 cdef double BENT = 6, TONES = 0.1
@@ -77,10 +83,13 @@ cdef double model_power(Survey survey, const cvec *v) noexcept nogil:
     return total
 
 
-cdef double weakest_noise(Beam beam) noexcept nogil:
-    """The share of the output that is noise on the weakest emitter's eigenvector."""
-    cdef double output = model_power(beam.survey, beam.w)
-    return z_power(beam.survey.c[beam.survey.count - 1]) / output
+cdef double weakest_noise(Beam beam, Py_ssize_t first) noexcept nogil:
+    """The share of the output that is noise on the emitters' eigenvectors from `first` on."""
+    cdef Py_ssize_t i
+    cdef double noise = 0, output = model_power(beam.survey, beam.w)
+    for i in range(first, beam.survey.count):
+        noise += z_power(beam.survey.c[i])
+    return noise / output
 
 
 cdef inline double chance_cost(Beam beam) noexcept nogil:
@@ -213,24 +222,24 @@ cdef void vote(Beam beam) noexcept nogil:
 
 
 cdef class Pool(Arrays):
-    """`designers` has one for each subband, from the lowest frequency up. `skew` is τ so far.
+    """`designers` has one for each of `frequencies`, from the lowest up. `skew` is τ so far.
 
-    The first subband holds both edges of the band. So its mean frequency is 0, and it is not averaged.
+    The second and the last are the parts to each side of the first, which is not averaged.
     """
 
     cdef tuple beams
     cdef PyObject **each  # a row of `count` subbands for each look
     cdef Py_ssize_t count, looks
     cdef double width
+    cdef double *frequencies
     cdef double *skew
     cdef double *g
     cdef cvec *H     # then the right side, and four vectors to work in
     cdef cvec *sums  # of the weights round each subband, and room for the next pass
     cdef Average *averages
     cdef cplx *S
-    cdef bint *sharp  # whether each subband had a shadow, and so has a null that moves
 
-    def __cinit__(self, Py_ssize_t size, designers, skew, double width):
+    def __cinit__(self, Py_ssize_t size, designers, frequencies, skew, double width):
         cdef Beam beam
         cdef Py_ssize_t k, blocks = self.blocks
         cdef cvec *rows
@@ -244,6 +253,7 @@ cdef class Pool(Arrays):
             self.each[i] = <PyObject *>beam
             beam.pooled = True
         self.skew, self.width = self.reals("skew", numpy.broadcast_to(skew, size)), width
+        self.frequencies = self.reals("frequencies", numpy.broadcast_to(frequencies, self.count))
         self.g = <double *>self.scratch(self.count * sizeof(double))
         self.H, self.sums = self.spare(size + 5), self.spare(2 * self.count)
         self.averages = <Average *>self.scratch(self.count * sizeof(Average))
@@ -254,7 +264,6 @@ cdef class Pool(Arrays):
             one.change, one.taken = rows + 2 * blocks, rows + 3 * blocks
             rows += 4 * blocks
         self.S = <cplx *>self.scratch(size * size * sizeof(cplx))
-        self.sharp = <bint *>self.scratch(self.count * sizeof(bint))
         self.turn()
 
     @property
@@ -265,36 +274,50 @@ cdef class Pool(Arrays):
     def function(self):
         return PyCapsule_New(<void *>pool_all, "rrbeam.pool", NULL)
 
-    cdef bint sharpen(
+    cdef bint shadow(self, Survey survey, Py_ssize_t i, const cplx **R, const double *units) noexcept nogil:
+        """Whether eigenvalue i is one. R and `units` point at the subband's own."""
+        cdef Py_ssize_t side
+        cdef double blur, own = eigenvalue(survey, i)
+        unscaled(survey, self.S, survey.E + i * self.blocks)
+        for side in range(-1, 2, 2):
+            blur = self.width * (units[side] / units[0] * output_power(R[side], self.S, self.size) - own)
+            if not 1 / BLUR < blur / (own - eigenvalue(survey, survey.m - 1)) < BLUR:
+                return False
+        return True
+
+    cdef void sharpen(
         self, Survey survey, Py_ssize_t k, const cplx **R, const double *units, cplx *w
     ) noexcept nogil:
-        """If subband k's weakest emitter is a costly shadow, design again from S, or R if S has no floor."""
-        cdef Py_ssize_t i, n, size = self.size, last = survey.count - 1, m = survey.m
+        """If subband k's weakest emitters are shadows, design again from S, or from R if S has no floor."""
+        cdef Py_ssize_t i, n, size = self.size, m = survey.m, K = survey.count, count = survey.count
         cdef double[3] second = [units[k - 1] / units[k], -2, units[k + 1] / units[k]]
-        cdef double factor, least, blur = 0, cost = 0
-        for i in range(self.looks if last > 0 else 0):
-            cost = max(cost, weakest_noise(<Beam>self.each[i * self.count + k]))
-        if not cost * survey.snapshots > last > 0:  # Without it, the peaks fit worse and remove less chance.
-            return False
-        for i in range(size):
-            self.S[i] = z_scale(at(survey.E + last * self.blocks, i), survey.scale[i])
-        for n in range(3):
-            blur += self.width / 2 * second[n] * output_power(R[k - 1 + n], self.S, size)
+        cdef double factor, least, cost = 0
+        cdef bint seen = True
+        while count > 1 and self.shadow(survey, count - 1, R + k, units + k):
+            count -= 1
+        if count == K:
+            return
+        for i in range(1, count - 1):  # What S would leave of a shadow over the signal is too much to drop.
+            if self.shadow(survey, i, R + k, units + k):
+                return
+        for i in range(self.looks):
+            cost = max(cost, weakest_noise(<Beam>self.each[i * self.count + k], count))
+            seen &= (<Beam>self.each[i * self.count + k]).rank >= 0
+        if not cost * survey.snapshots > K - 1:  # An echo's shadow is a peak, which helps to remove chance.
+            if not seen or (survey.found >= K and survey.residuals[survey.best[K - 1]] < ERROR * (m - K)):
+                return
         least = eigenvalue(survey, m - 1)
-        if not 0.5 < blur / (eigenvalue(survey, last) - least) < 2:
-            return False
         memcpy(self.S, R[k], size * size * sizeof(cplx))
         for n in range(3):  # A little less is taken, or chance would make some eigenvalues negative.
             factor = self.width / 2 * second[n] * max(1 - sqrt(CHANCE / survey.snapshots), 0)
             for i in range(size * size):
-                self.S[i] = z_mul_sub(self.S[i], z_make(factor, 0), R[k - 1 + n][i])
-        survey.survey(self.S, survey.snapshots, False, -1)
+                self.S[i] = z_scale_sub(self.S[i], R[k - 1 + n][i], factor)
+        survey.survey(self.S, survey.snapshots, False, count if seen else -1)
         if survey.m != m or not eigenvalue(survey, m - 1) > least / 2:
             survey.survey(R[k], survey.snapshots, False, -1)
         for i in range(self.looks):
             n = i * self.count + k
             (<Beam>self.each[n]).design(w + n * size, (<Beam>self.each[n]).fresh)
-        return True
 
     cdef void smooth(self, PyObject **beams, const double *units, cplx *w) noexcept nogil:
         """Each pass adds the neighbours `step` away, which makes L twice that."""
@@ -308,7 +331,6 @@ cdef class Pool(Arrays):
         cdef Py_ssize_t proof = 2 if (<Beam>beams[count // 2]).measured else 4
         for k in range(1, count):
             begin_average(each + k, <Beam>beams[k], sums + k * blocks, w + k * self.size, units[k])
-            each[k].chance *= not self.sharp[k]
             allowed += each[k].chance
         while step < count and going and allowed > 0:
             moved, growth = 0, (1 - 0.5 / step) ** 2
@@ -340,8 +362,6 @@ cdef class Pool(Arrays):
     cdef void join_edges(self, PyObject **beams, const cplx **R, const double *units, cplx *w) noexcept nogil:
         cdef Py_ssize_t i, k, size = self.size, last = self.count - 1
         cdef double unit, half, power = 0, differ = INFINITY
-        if self.count < 8:  # The neighbours are then too far from the edges to speak for them.
-            return
         if not ((<Beam>beams[0]).survey.m and (<Beam>beams[1]).survey.m and (<Beam>beams[last]).survey.m):
             return
         for i in range(size):
@@ -371,15 +391,12 @@ cdef class Pool(Arrays):
             memcpy((<Beam>beams[k]).votes, votes, (2 + D) * sizeof(double))
             memcpy((<Beam>beams[k]).drift, drift, D * sizeof(double))
 
-    cdef inline double frequency(self, Py_ssize_t k) noexcept nogil:
-        return <double>k / self.count - 0.5 if k else 0
-
     cdef void turn(self) noexcept nogil:
         cdef Py_ssize_t i, k
         cdef double angle
         for k in range(self.count):
             for i in range(self.size):
-                angle = self.frequency(k) * self.skew[i]
+                angle = self.frequencies[k] * self.skew[i]
                 put((<Beam>self.each[k]).survey.turn, i, z_make(cos(angle), sin(angle)))
 
     cdef void add_look(self, PyObject **beams, double *misfit, double *voters) noexcept nogil:
@@ -397,12 +414,12 @@ cdef class Pool(Arrays):
                 error = (<Beam>beams[k]).survey.coordinates((<Beam>beams[k]).c, (<Beam>beams[k]).look)
                 error /= (<Beam>beams[k]).survey.m - (<Beam>beams[k]).survey.count
                 self.g[k] = 1 / (error + FINE)
-                total, middle = total + self.g[k], middle + self.g[k] * self.frequency(k)
+                total, middle = total + self.g[k], middle + self.g[k] * self.frequencies[k]
                 misfit[0], voters[0] = misfit[0] + self.g[k] * error, voters[0] + 1
         for k in range(self.count):
             if not self.g[k] > 0:
                 continue
-            f, a, c = self.frequency(k) - middle / total, (<Beam>beams[k]).look, (<Beam>beams[k]).c
+            f, a, c = self.frequencies[k] - middle / total, (<Beam>beams[k]).look, (<Beam>beams[k]).c
             for j in range(size):
                 error = self.g[k] * f * f * z_power(at(a, j))
                 put(self.H + j * blocks, j, z_make(at(self.H + j * blocks, j).re + error, 0))
@@ -448,8 +465,8 @@ cdef void pool_all(void *pool, const cplx **R, const double *units, cplx *w, bin
     """A subband's covariance is its R times its unit. w is (looks, subbands, M), and is changed in place."""
     cdef Py_ssize_t b, k, count = (<Pool>pool).count
     cdef PyObject **beams
-    for k in range(1, count - 1):
-        (<Pool>pool).sharp[k] = (<Pool>pool).sharpen((<Beam>(<Pool>pool).each[k]).survey, k, R, units, w)
+    for k in range(3, count - 2):  # Those with whole subbands to both sides
+        (<Pool>pool).sharpen((<Beam>(<Pool>pool).each[k]).survey, k, R, units, w)
     for b in range((<Pool>pool).looks):
         beams = (<Pool>pool).each + b * count
         if not (<Beam>beams[count // 2]).null_count:  # These two would not keep a forced null.

@@ -8,6 +8,10 @@ from libc.string cimport memmove
 # An ordinary kernel turns each subband's X into its Y. Frames lie along the lanes, so two channels fill a
 # vector, the FFT needs no shuffle, and a frame's result does not depend on its lane.
 #
+# Subband H holds both edges of the band, which skew or squint gives different vectors. So filters over
+# 2D + 1 of its frames split it into three parts, with a kernel each: a sliver where the edges meet, in row H,
+# and one to each side, in rows K and K + 1. They add up to the subband D frames late, and the others wait.
+#
 # The FFT is our own because none of the established ones can be called here: NumPy's and SciPy's have no C
 # interface, so they need the GIL for each batch, and FFTW is under the GPL.
 
@@ -39,11 +43,15 @@ cdef void transform(cvec *a, Py_ssize_t size, const cplx *turns) noexcept nogil:
 
 
 cdef class Bank(Kernel):
-    """The two halves of the bank, and the samples that wait in them. `analysis` is h, and `synthesis` g."""
+    """The two halves of the bank, and the samples that wait in them. `analysis` is h, and `synthesis` g.
+
+    `parts` has the taps of the three filters, and `gains` what each part's output is multiplied by.
+    """
 
     cdef public Py_ssize_t filled   # snapshots since the last frame
     cdef public Py_ssize_t lacking  # snapshots until a frame lies wholly within the stream
     cdef Py_ssize_t size, hop, length, batch
+    cdef Py_ssize_t reach  # D
     cdef Py_ssize_t pitch  # rows from one subband to the next: more than `batch`, to spread over the cache
     cdef real *h
     cdef real *g           # repeated for I, Q and each beam
@@ -51,18 +59,25 @@ cdef class Bank(Kernel):
     cdef int *reverse
     cdef cplx *held        # the input, from the start of the next frame
     cdef cplx *sums        # the output, from one hop before that
+    cdef cplx *parts
+    cdef real[3] gains
+    cdef cplx *unsplit     # subband H, from 2D frames back
+    cdef cplx *late        # each subband's last D outputs
     cdef cplx *X
-    cdef cplx *Y
+    cdef cplx *Y           # A kernel's outputs start at frame D.
     cdef cvec *work
     cdef cplx *frames
 
-    def __cinit__(self, Py_ssize_t m, Py_ssize_t beams, Py_ssize_t size, analysis, synthesis):
+    def __cinit__(self, Py_ssize_t m, Py_ssize_t beams, Py_ssize_t size, analysis, synthesis, parts, gains):
         cdef Py_ssize_t k
         self.beams, self.size, self.hop, self.length = beams, size, size // 2, len(analysis)
         if m < 2 or beams < 1 or size < 2 or size & (size - 1) or self.length % size or not self.length:
             raise ValueError("a bank needs two channels, 2ⁿ subbands, and whole frames of them")
         self.batch = 16 * max(2, min(16, 4096 // (size * m)))
-        self.pitch, self.lacking = self.batch + 8, self.length - 1
+        self.reach, self.gains = parts.shape[1] // 2, gains
+        self.pitch, self.lacking = self.batch + max(8, self.reach), self.length - 1
+        self.parts = <cplx *>self.numbers("parts", "complex", 3 * (2 * self.reach + 1))
+        self.buffers["parts"] = parts
         self.h = <real *>self.numbers("h", "real", self.length)
         self.g = <real *>self.numbers("g", "real", 2 * beams * self.length)
         self.turns = <cplx *>self.numbers("turns", "complex", size)
@@ -73,8 +88,10 @@ cdef class Bank(Kernel):
             self.reverse[k] = self.reverse[k // 2] // 2 + k % 2 * self.hop
         self.held = <cplx *>self.numbers("held", "complex", (self.length + self.batch * self.hop) * m)
         self.sums = <cplx *>self.numbers("sums", "complex", (self.length + self.pitch * self.hop) * beams)
-        self.X = <cplx *>self.scratch(size * self.pitch * m * sizeof(cplx))
-        self.Y = <cplx *>self.scratch(size * self.pitch * beams * sizeof(cplx))
+        self.unsplit = <cplx *>self.numbers("unsplit", "complex", (2 * self.reach + self.batch) * m)
+        self.late = <cplx *>self.numbers("late", "complex", size * self.reach * beams)
+        self.X = <cplx *>self.scratch((size + 2) * self.pitch * m * sizeof(cplx))
+        self.Y = <cplx *>self.scratch((size + 2) * self.pitch * beams * sizeof(cplx))
         self.work = <cvec *>self.scratch((max(beams, 2) + 1) * size * sizeof(cvec))
         self.frames = <cplx *>self.scratch(beams * size * sizeof(cvec))
 
@@ -121,6 +138,42 @@ cdef class Bank(Kernel):
             transform(work + size, size, self.turns)
             for n in range(size):
                 c_store_pair(X + self.reverse[n] * pitch, m, work[n], work[size + n])
+
+    cdef inline Py_ssize_t row(self, Py_ssize_t part) noexcept nogil:
+        return (self.size - 1 + part if part else self.hop) * self.pitch
+
+    cdef void split(self, Py_ssize_t frames) noexcept nogil:
+        """A frame with NaN is silence to the filters, and NaN in each part, so all rows skip as many."""
+        cdef Py_ssize_t i, part, t, m = self.m, taps = 2 * self.reach + 1
+        cdef cplx *newest = self.unsplit + (taps - 1) * m
+        cdef cvec x
+        cdef cvec[3] sums
+        memcpy(newest, self.X + self.row(0) * m, frames * m * sizeof(cplx))
+        for i in range(frames):
+            if not isfinite(scaled_energy(<real *>(newest + i * m), 2 * m, 0)):
+                memset(newest + i * m, 0, m * sizeof(cplx))
+        for i in range((frames * m + LANES - 1) // LANES):
+            sums[0] = sums[1] = sums[2] = c_scale(c_load(self.X + self.row(0) * m + i * LANES), v_all(0))
+            for t in range(taps):
+                x = c_load(newest + i * LANES - t * m)
+                for part in range(3):
+                    sums[part] = c_mul_add(sums[part], x, c_all(self.parts[part * taps + t]))
+            for part in range(3):
+                c_store(self.X + self.row(part) * m + i * LANES, sums[part])
+        memmove(self.unsplit, self.unsplit + frames * m, (taps - 1) * m * sizeof(cplx))
+
+    cdef void join(self, Py_ssize_t frames) noexcept nogil:
+        """Make each of the K rows of Y start with the next frame to synthesise."""
+        cdef Py_ssize_t i, k, part, beams = self.beams, wait = self.reach * self.beams
+        cdef cplx total
+        for k in range(self.size):
+            memcpy(self.Y + k * self.pitch * beams, self.late + k * wait, wait * sizeof(cplx))
+            memcpy(self.late + k * wait, self.Y + (k * self.pitch + frames) * beams, wait * sizeof(cplx))
+        for i in range(frames * beams):
+            total = z_make(0, 0)
+            for part in range(3):
+                total = z_scale_sub(total, self.Y[self.row(part) * beams + wait + i], -self.gains[part])
+            self.Y[self.row(0) * beams + i] = total
 
     cdef void synthesise(self, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
         """Add `count` frames of Y from `first` on to `sums`. They are LANES at most."""
@@ -178,35 +231,41 @@ ctypedef void (*Pooling)(
 
 
 cdef class Subbands(Kernel):
-    """Runs one of `kernels` in each subband of `bank`. Each of `owners` is told when its kernel pauses."""
+    """Runs one of `kernels` in each row of `bank`. Each of `owners` is told when its kernel pauses."""
 
     cdef Bank bank
     cdef tuple kernels, owners
     cdef PyObject **each
+    cdef Py_ssize_t count
     cdef bint learns
     cdef object shared
     cdef Pooling pooling
-    cdef const double **R  # This and the next two are for `pooling`, from the lowest frequency up.
+    cdef PyObject **pooled  # This and the next three are for `pooling`, in its order.
+    cdef const double **R
     cdef double *units
     cdef double *w
 
     def __cinit__(self, Py_ssize_t m, Bank bank not None, kernels, owners):
         cdef Kernel kernel
-        self.bank, self.beams = bank, bank.beams
+        self.bank, self.beams, self.count = bank, bank.beams, bank.size + 2
         self.kernels, self.owners = tuple(kernels), tuple(owners)
-        self.each = <PyObject **>self.scratch(bank.size * sizeof(PyObject *))
-        for k, kernel in zip(range(bank.size), self.kernels, strict=True):
+        self.each = <PyObject **>self.scratch(self.count * sizeof(PyObject *))
+        for k, kernel in zip(range(self.count), self.kernels, strict=True):
             if kernel is None or (kernel.m, kernel.beams, bank.m) != (m, bank.beams, m):
                 raise ValueError("every kernel must be for the bank's channels and beams")
             self.each[k], self.learns = <PyObject *>kernel, isinstance(kernel, Adaptive)
 
-    def pool(self, shared):
-        """Call a Pool from design.pyx after each refresh. No subband then runs past another's refresh."""
-        if shared.shape != (self.beams, self.bank.size, self.m) or set(map(type, self.kernels)) != {Designed}:
+    def pool(self, shared, rows):
+        """Call a Pool of `rows` after each refresh. No subband then runs past another's refresh."""
+        if shared.shape != (self.beams, self.count, self.m) or set(map(type, self.kernels)) != {Designed}:
             raise ValueError("the pool is for other subbands")
-        self.R = <const double **>self.scratch(self.bank.size * sizeof(double *))
-        self.units = <double *>self.scratch((1 + 2 * self.beams * self.m) * self.bank.size * sizeof(double))
-        self.w, self.shared = self.units + self.bank.size, shared
+        self.pooled = <PyObject **>self.scratch(self.count * sizeof(PyObject *))
+        for k in range(self.count):
+            kernel = self.kernels[rows[k]]
+            self.pooled[k] = <PyObject *>kernel
+        self.R = <const double **>self.scratch(self.count * sizeof(double *))
+        self.units = <double *>self.scratch((1 + 2 * self.beams * self.m) * self.count * sizeof(double))
+        self.w, self.shared = self.units + self.count, shared
         self.pooling = <Pooling>PyCapsule_GetPointer(shared.function, "rrbeam.pool")
 
     def refreshed(self):
@@ -215,21 +274,21 @@ cdef class Subbands(Kernel):
             self.share(False)
 
     cdef void share(self, bint follow) noexcept nogil:
-        cdef Py_ssize_t b, i, k, size = self.bank.size, width = 2 * self.m
+        cdef Py_ssize_t b, i, k, size = self.count, width = 2 * self.m
         cdef double least = 1e308
         cdef PyObject *one
         for k in range(size):
             if (<Designed>self.each[k]).peak > 0:
                 least = min((<Designed>self.each[k]).gain, least)
         for k in range(size):
-            one = self.each[k ^ self.bank.hop]
+            one = self.pooled[k]
             self.R[k], self.units[k] = (<Designed>one).R, min(least / (<Designed>one).gain, 1) ** 2
             for b in range(self.beams):
                 for i in range(width):
                     self.w[(b * size + k) * width + i] = (<Designed>one).designed[b * width + i]
         self.pooling(<void *>self.shared, self.R, self.units, self.w, follow)
         for k in range(size):
-            one = self.each[k ^ self.bank.hop]
+            one = self.pooled[k]
             for b in range(self.beams):
                 for i in range(width):
                     (<real *>(<Designed>one).w)[b * width + i] = self.w[(b * size + k) * width + i]
@@ -258,20 +317,23 @@ cdef class Subbands(Kernel):
         cdef Py_ssize_t k, f, frames = self.bank.batch
         cdef long long due
         cdef bint refreshed = False
-        for k in range(self.bank.size if self.pooling else 0):
+        for k in range(self.count if self.pooling else 0):
             frames = min(until_refresh(<Adaptive>self.each[k]), frames)
         n = min(n, frames * self.bank.hop - self.bank.filled)
         frames = (self.bank.filled + n) // self.bank.hop
         self.bank.take(x, n)
         for f in range((frames + LANES - 1) // LANES):
             self.bank.analyse(f * LANES)
-        for k in range(self.bank.size if frames else 0):
+        self.bank.split(frames)
+        for k in range(self.count if frames else 0):
             due = (<Adaptive>self.each[k]).due if self.pooling else 0
             self.run_subband(k, frames)
             if self.pooling != NULL and (<Adaptive>self.each[k]).due != due:
                 refreshed = True
         if refreshed:
             self.share(True)
+        if frames:
+            self.bank.join(frames)
         for f in range((frames + LANES - 1) // LANES):
             self.bank.synthesise(f * LANES, min(frames - f * LANES, LANES))
         self.bank.give(y, n, frames)
@@ -281,8 +343,9 @@ cdef class Subbands(Kernel):
         cdef Py_ssize_t row = k * self.bank.pitch, stop = row + frames
         cdef PyObject *kernel = self.each[k]
         cdef const cplx *X = self.bank.X
+        cdef cplx *Y = self.bank.Y + self.bank.reach * self.beams
         while row < stop:
-            row += (<Kernel>kernel).run(X + row * self.m, stop - row, self.bank.Y + row * self.beams)
+            row += (<Kernel>kernel).run(X + row * self.m, stop - row, Y + row * self.beams)
             if (<Kernel>kernel).paused or (<Kernel>kernel).diverged:
                 (<Kernel>kernel).paused = (<Kernel>kernel).diverged = False
                 with gil:

@@ -34,7 +34,7 @@ def subband_covariances(
     """The covariance in each of Wideband's subbands, the snapshots that each is worth, and all snapshots."""
     bank = Wideband([1] * channels, None, subbands, algorithm="smi", forgetting=1, update_every=2**60)
     count = sum(len(bank.process(block)) for block in blocks)
-    if count < 2 * bank.latency:
+    if count < bank.latency:
         raise UsageError(f"{count:,} snapshots are too few for {subbands} subbands: use fewer subbands")
     covariances, worth = bank._covariances()
     if not covariances.any() or not np.isfinite(covariances).all():

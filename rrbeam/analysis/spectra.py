@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -139,12 +137,12 @@ def survey_subbands(
     return merged(reports, np.fft.fftfreq(len(reports)) * (sample_rate or 1.0), arrays[0])
 
 
-def subband_arrays(
-    array: Array, subbands: int, sample_rate: float | None, frequency: float | None, first: int = 0
-) -> Iterator[Array]:
-    """The array in each subband's wavelengths. An analog stage's response is known only at the carrier."""
-    scales = wavelength_scales(subbands, sample_rate, frequency)[first:]
-    return (Array(array.positions * scale) if type(array) is Array else array for scale in scales)
+def subband_array(
+    array: Array, subband: int, subbands: int, sample_rate: float | None, frequency: float | None
+) -> Array:
+    """The array in one subband's wavelengths. An analog stage's response is known only at the carrier."""
+    scale = wavelength_scales(subbands, sample_rate, frequency)[subband]
+    return Array(array.positions * scale) if type(array) is Array else array
 
 
 def azimuth_grid(array: Array, step: float) -> Real:

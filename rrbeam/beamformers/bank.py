@@ -1,5 +1,7 @@
 """The filters of Wideband's bank, and what weights in its subbands amount to. See _kernels/subbands.pxi."""
 
+from functools import cache
+
 import numpy as np
 
 from .. import _checks as check
@@ -8,16 +10,19 @@ from ..errors import UsageError
 
 MOST_SUBBANDS = 4096
 #: A frame is this many times the number of subbands long.
-TAPS = 3
+TAPS = 5
 #: Each filter is Σ cᵢ cos((2i + 1)πt) for t from -1/2 to 1/2. The two were fitted together by least squares,
-#: for a small error with equal weights (-84 dB) and with weights that delay, and for little leakage. The
-#: analysis filter is 36 dB down 1.25 subbands from its centre, 51 dB at 1.5 and 96 dB at 4.
-ANALYSIS = (1.000000, 0.658117, 0.274094, 0.042865, -0.003107, 0.001487, -0.002257)
-SYNTHESIS = (1.000000, 0.856224, 0.450555, 0.080485, 0.004042, -0.017065, -0.023539)
-#: The share of each frame that its neighbours have seen already.
-OVERLAP = 0.36
+#: for a small error with equal weights (-74 dB) and with weights that are linear in frequency, for little
+#: overlap, and for little leakage. The analysis filter is 40 dB down at the next subband's centre, and over
+#: 60 dB down from 1.25 subbands on.
+ANALYSIS = (1e6, 849445, 574559, 265966, 53201, -2268, 667, -145, 71, -50, 28)
+SYNTHESIS = (1e6, 851676, 907189, 1199443, 806868, 200446, -368, 413, -1019, 1754, -10564)
+#: The edges' subband is split by filters that reach this many frames to each side.
+REACH = 6
+#: In their fit, a leak from beyond the edge counts this many times as much as a gap before it.
+BEYOND = 20
 #: The variance of frequency through the analysis filter, in subbands squared.
-WIDTH = 0.126
+WIDTH = 0.0915
 
 
 def check_subbands(subbands: object) -> int:
@@ -45,14 +50,56 @@ def filters(subbands: int) -> tuple[Real, Real]:
     return analysis, synthesis / (2 * analysis @ synthesis)
 
 
+def centres(subbands: int) -> Real:
+    """Of the bank's rows, in cycles a snapshot: the subbands, then the parts at the lower and upper edge."""
+    return np.append(np.fft.fftfreq(subbands), np.array([-1, 1]) * (0.5 - 0.5 / subbands))
+
+
+def nearest(subbands: int) -> list[int]:
+    """For each row, the subband that is most like it."""
+    return [*range(subbands), (subbands // 2 + 1) % subbands, subbands // 2 - 1]
+
+
+@cache
+def _edge() -> tuple[Complex, Real, Real]:
+    """The taps of the three parts, and their gains on white noise; the overlaps of a subband and of each."""
+    offsets = (np.arange(256) + 0.5) / 64 - 2  # from the edge, in subbands
+    times = (np.arange(TAPS * 16) + 0.5) / 16 - TAPS / 2
+    analysis, synthesis = np.array(filters(16)) @ np.cos(2 * np.pi * np.outer(times, offsets))
+    lags = np.arange(-REACH, REACH + 1)
+    waves = np.exp(-1j * np.pi * np.outer(offsets, lags))
+    weight = analysis * synthesis * np.where(offsets > 0, 1, BEYOND)
+    lower = np.linalg.lstsq(waves * weight[:, None], weight * (offsets > 0), rcond=None)[0]
+    taps = np.array([lags == 0, (lags == 0) - 2 * lower.real, lower, lower.conj()])
+    spectra = (abs(taps @ waves.T * analysis) ** 2).reshape(4, 2, -1).sum(axis=1)
+    powers = spectra.mean(axis=1)
+    return taps[1:], np.sqrt(powers[1:] / powers[0]), 1 - powers**2 / (spectra**2).mean(axis=1)
+
+
+def parts(subbands: int) -> tuple[Complex, Real]:
+    """The filters that split the edges' subband in three, with a gain of 1 on noise, and what undoes that."""
+    taps, gains, _ = _edge()
+    return taps / gains[:, None] * (-1.0) ** (np.arange(-REACH, REACH + 1) * (subbands // 2)), gains
+
+
+def overlaps(subbands: int) -> Real:
+    """For each row, the share of a frame that earlier ones have seen already."""
+    whole, middle, *sides = _edge()[2]
+    return np.append(np.where(np.arange(subbands) == subbands // 2, middle, whole), sides)
+
+
 def response(weights: Complex, points: int) -> Complex:
-    """(K, M) weights as the bank interpolates them, in the middles of `points` equal parts of the band.
+    """The rows' (K + 2, M) weights as the bank interpolates them, in the middles of `points` equal parts.
 
     What varies from one snapshot of a frame to the next, which is aliasing, is left out.
     """
-    analysis, synthesis = filters(len(weights))
+    count = len(weights) - 2
+    analysis, synthesis = filters(count)
     lags = np.arange(1 - len(analysis), len(analysis))
     window = np.correlate(analysis, synthesis, "full") * np.exp(1j * np.pi * lags * (1 - 1 / points))
-    taps = np.zeros((points, weights.shape[1]), complex)
-    np.add.at(taps, lags % points, 2 * np.fft.ifft(weights, axis=0)[lags % len(weights)] * window[:, None])
-    return np.fft.fft(taps, axis=0)
+    columns = np.column_stack([weights[:-2], np.arange(count) == count // 2])
+    taps = np.zeros((points, columns.shape[1]), complex)
+    np.add.at(taps, lags % points, 2 * np.fft.ifft(columns, axis=0)[lags % count] * window[:, None])
+    whole, offsets = np.fft.fft(taps, axis=0), (np.arange(points) + 0.5) / points * count
+    sides = np.exp(-1j * np.pi * np.outer(offsets, np.arange(-REACH, REACH + 1))) @ _edge()[0][1:].T
+    return np.asarray(whole[:, :-1] + whole[:, -1:] * sides.real @ (weights[-2:] - weights[count // 2]))

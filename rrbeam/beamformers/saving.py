@@ -20,8 +20,9 @@ from ..errors import UsageError, warn
 FORMAT = "rrbeam-state"
 #: Version 2 adds `more`, the beams after the first; `subclass`; and the option `track`, with its `drifts`.
 #: Version 3 adds Wideband, and 4 `analog`. In 5, RLS has the buffer `e` in place of its inverse, `d`.
+#: In 6, Wideband has a longer bank, and two more rows for the edges of the band.
 #: A file is written as the oldest version that can hold it. A class states the one that its own part needs.
-VERSION = 5
+VERSION = 6
 
 
 def subclass_name(kind: type) -> str | None:

@@ -8,6 +8,7 @@ from ..array import Array
 from ..constraints import Constraints, Steering, as_beams, as_constraints
 from ..errors import UsageError
 from ..estimation.manifold import Manifold
+from . import bank
 
 #: A vector with less than this share of its power in one plane wave has no direction to go by.
 PLANE = 0.6
@@ -40,11 +41,11 @@ def wide_beams(steering: Steering, subbands: int | None, elements: int) -> tuple
 
 
 def in_subbands(beam: Constraints, array: Array | None, scales: Real) -> list[Constraints]:
-    """`scales` has each subband's frequency over the carrier."""
+    """`scales` has the frequency of each of the bank's rows over the carrier."""
     if isinstance(beam, Measured):
-        if len(beam.vectors) != len(scales):
-            raise UsageError(f"the steering vectors are for {len(beam.vectors)} subbands, not {len(scales)}")
-        return [as_constraints(vector) for vector in beam.vectors]
+        if len(beam.vectors) != (subbands := len(scales) - 2):
+            raise UsageError(f"the steering vectors are for {len(beam.vectors)} subbands, not {subbands}")
+        return [as_constraints(vector) for vector in beam.vectors[bank.nearest(subbands)]]
     if array is None or (scales == 1).all():
         return [beam] * len(scales)
     leads = _leads(beam, array)

@@ -98,7 +98,7 @@ class Wideband(Beamformer):
     @property
     def latency(self) -> int:
         """By how many snapshots the output is late."""
-        return bank.TAPS * self._count
+        return (bank.TAPS + bank.REACH // 2) * self._count
 
     @property
     def frequencies(self) -> Real:
@@ -111,8 +111,7 @@ class Wideband(Beamformer):
     @property
     def weights(self) -> Complex:
         """A copy of each subband's weights, at `frequencies`: (subbands, M), or (subbands, M, B)."""
-        with self._exclusive():
-            return np.array([band.weights for band in self._bands])
+        return self._rows()[: self._count]
 
     @property
     def track(self) -> bool:
@@ -132,9 +131,9 @@ class Wideband(Beamformer):
     def reports(self) -> list[Report]:
         """As `Robust.reports`, over all subbands. An emitter has `bands` too, in units of `frequencies`."""
         with self._exclusive():
-            designs = [band._estimator for band in self._robust("reports")]
-            covariances = [band._kernel.buffers["R"] for band in self._bands]
-            each = subband_reports(designs, covariances, [band._kernel.snapshots for band in self._bands])
+            bands = self._robust("reports")[: self._count]
+            snapshots = [band._kernel.snapshots for band in bands]
+            each = subband_reports([band._estimator for band in bands], self._lower()[0], snapshots)
         return [merged(one, self.frequencies, self._options["array"]) for one in each]
 
     @property
@@ -143,9 +142,14 @@ class Wideband(Beamformer):
         looks = [report.look for report in self.reports]
         return looks if len(looks) > 1 else looks[0]
 
+    def _rows(self) -> Complex:
+        """The weights of all the bank's rows."""
+        with self._exclusive():
+            return np.array([band.weights for band in self._bands])
+
     def _response(self, points: int) -> Complex:
         """The weights across the band, from its lower edge up: (B, points, M)."""
-        beams = np.moveaxis(np.atleast_3d(self.weights), 2, 0)
+        beams = np.moveaxis(np.atleast_3d(self._rows()), 2, 0)
         return np.array([bank.response(weights, points) for weights in beams])
 
     def _robust(self, name: str) -> list[Any]:
@@ -221,13 +225,17 @@ class Wideband(Beamformer):
         for band in self._bands if issubclass(self._kind, BlockBeamformer) else ():
             band._kernel.lead = 2 * bank.TAPS - 1  # The frames that reach back before the stream.
         if self._kind is Robust:
-            for band in self._bands:
-                band._kernel.overlap = bank.OVERLAP
-            half = self._count // 2
-            designers = [band._estimator.designer for band in self._bands[half:] + self._bands[:half]]
-            pool = _kernels.load_design().Pool(self._elements, designers, self._skew, bank.WIDTH)
+            for band, overlap in zip(self._bands, bank.overlaps(self._count), strict=True):
+                band._kernel.overlap = overlap
+            centres = bank.centres(self._count)
+            rows = centres.argsort().tolist()
+            centres[rows[0]] = 0  # the mean of both edges
+            designers = [self._bands[row]._estimator.designer for row in rows]
+            pool = _kernels.load_design().Pool(
+                self._elements, designers, centres[rows], self._skew, bank.WIDTH
+            )
             self._skew = pool.buffers.view("skew")
-            self._kernel.pool(pool)
+            self._kernel.pool(pool, rows)
 
     def _over(self, kernels: list[Any]) -> Any:
         return self._module.Subbands(self._elements, self._bank, kernels, self._bands)
@@ -264,13 +272,19 @@ class Wideband(Beamformer):
             band._refresh()
         self._kernel.refreshed()
 
-    def _covariances(self) -> tuple[Complex, float]:
-        """Robust's or Smi's in each subband, if it forgets nothing, and how many snapshots each is worth."""
+    def _lower(self) -> tuple[Complex, float]:
+        """The lower triangle of Robust's or Smi's R in each whole subband, and the gain on its input."""
         kernels = [band._kernel for band in self._bands]
-        lower = np.array([one.buffers["R"] / one.gain / one.gain / max(one.seen, 1) for one in kernels])
-        lower = lower.reshape(self._count, self._elements, -1)
+        gain = min((one.gain for one in kernels if one.seen), default=1)
+        rows = np.array([one.buffers["R"] * min(gain / one.gain, 1) ** 2 for one in kernels])
+        rows[self._count // 2] = np.average(rows[[self._count // 2, -2, -1]], 0, bank.parts(2)[1] ** 2)
+        return rows[:-2].reshape(self._count, self._elements, -1), gain
+
+    def _covariances(self) -> tuple[Complex, float]:
+        """Each subband's, if it forgets nothing, and how many snapshots each is worth."""
+        (lower, gain), seen = self._lower(), max(self._bands[0]._kernel.seen, 1)
         whole = lower + np.tril(lower, -1).conj().transpose(0, 2, 1)
-        return whole, max(kernels[0].seen * (1 - bank.OVERLAP), 1)
+        return whole / gain / gain / seen, max(seen * (1 - bank.overlaps(self._count)[0]), 1)
 
     def _tail(self) -> Complex:
         """The `latency` outputs that are still in the bank, if silence followed. The bank stays as it is."""
@@ -283,14 +297,20 @@ class Wideband(Beamformer):
     def _empty(self) -> None:
         """Begin another stream, with what was learnt."""
         self._bank = self._module.Bank(
-            self._elements, len(self._beams), self._count, *bank.filters(self._count)
+            self._elements,
+            len(self._beams),
+            self._count,
+            *bank.filters(self._count),
+            *bank.parts(self._count),
         )
         self._connect()
 
     def _waiting(self) -> tuple[dict[str, Any], dict[str, int]]:
         """The bank's buffers and scalars, as far as they matter between two calls."""
-        sizes = {"held": self._elements, "sums": len(self._beams)}
-        buffers = {name: self._bank.buffers[name][: self.latency * size] for name, size in sizes.items()}
+        length = bank.TAPS * self._count
+        sizes = {"held": length * self._elements, "unsplit": 2 * bank.REACH * self._elements}
+        sizes |= {"sums": length * len(self._beams), "late": bank.REACH * self._count * len(self._beams)}
+        buffers = {name: self._bank.buffers[name][:size] for name, size in sizes.items()}
         return buffers, {name: getattr(self._bank, name) for name in ("filled", "lacking", "skipped")}
 
     def _refill(self, buffers: dict[str, Any], scalars: dict[str, int]) -> None:
@@ -313,7 +333,7 @@ class Wideband(Beamformer):
             scalars |= {f"{k}/{name}": value for name, value in state["scalars"].items()}
         learnt = {"layout": [state["layout"] for state in states], "scalars": scalars, "buffers": buffers}
         return learnt | {
-            "version": max(3, states[0]["version"]),
+            "version": 6,
             "measured": list(measured),
             "skew": self._skew.tolist(),
             "shared": [one.tolist() for one in _shared(self._bands[0])],
@@ -324,15 +344,21 @@ class Wideband(Beamformer):
         if measured := {n: Measured(buffers[f"vectors{n}"]) for n in state["measured"]}:
             self._beams = tuple(measured.get(n, beam) for n, beam in enumerate(self._beams))
             self._start()
-        for k, (band, layout) in enumerate(zip(self._bands, state["layout"], strict=True)):
+        older = len(state["layout"]) == self._count  # Before version 6, the bank was another.
+        rows = bank.nearest(self._count) if older else range(len(state["layout"]))
+        for band, k in zip(self._bands, rows, strict=True):
             own = {part: _Subband(state[part], k) for part in ("scalars", "buffers")}
-            band.__setstate__(band.__getstate__() | own | {"layout": layout})
+            band.__setstate__(band.__getstate__() | own | {"layout": state["layout"][k]})
             for memory, saved in zip(_shared(band), state["shared"], strict=True):
                 if len(saved) == len(memory):  # Otherwise it was loaded onto another array.
                     memory[:] = check.finite_array("shared", saved, float)
         self._skew = check.finite_array("skew", state.get("skew", self._skew), float)
-        held = np.where(buffers["spoilt"], np.nan, buffers["held"])
-        self._refill({"held": held, "sums": buffers["sums"]}, state["scalars"])
+        if older:
+            self._bank.skipped = check.integer("skipped", state["scalars"]["skipped"], 0)
+        else:
+            waiting = {name: buffers[name] for name in self._waiting()[0]}
+            waiting["held"] = np.where(buffers["spoilt"], np.nan, buffers["held"])
+            self._refill(waiting, state["scalars"])
         self._connect()
 
 
@@ -353,11 +379,11 @@ def _shared(band: Beamformer) -> list[Real]:
 
 
 def wavelength_scales(subbands: int, sample_rate: float | None, frequency: float | None) -> Real:
-    """Each subband's frequency over the carrier, or ones if that is not known."""
+    """The frequency of each of the bank's rows over the carrier, or ones if that is not known."""
     share = sample_rate / frequency if sample_rate and frequency else 0
     if share > 2:
         raise UsageError(
             f"the sample rate, {sample_rate:g} Hz, is over twice the carrier, {frequency:g} Hz, so the "
             "band would reach below 0 Hz: check both, or keep a part of it with --band (band=)"
         )
-    return np.maximum(1 + share * np.fft.fftfreq(subbands), 0.25 / subbands)
+    return np.maximum(1 + share * bank.centres(subbands), 0.25 / subbands)

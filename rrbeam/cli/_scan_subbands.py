@@ -26,8 +26,8 @@ def show_subbands(
     json: bool,
 ) -> None:
     """`worth` is how many snapshots each of the `covariances` stands for."""
-    rate, count = source.sample_rate, len(covariances)
-    arrays = list(spectra.subband_arrays(geometry(source, "scan"), count, rate, source.frequency))
+    rate, count, whole = source.sample_rate, len(covariances), geometry(source, "scan")
+    arrays = [spectra.subband_array(whole, k, count, rate, source.frequency) for k in range(count)]
     report = spectra.survey_subbands(covariances, arrays, worth, emitters, rate)
     found: list[Any] = report.emitters
     sound = list(report.used) or list(range(source.channels))

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Complex, decibels
 from ..analysis.plots import finish, plot_map, plot_pattern, plot_spectrum
-from ..analysis.spectra import azimuth_grid, subband_arrays
+from ..analysis.spectra import azimuth_grid, subband_array
 from ..array import Array
 from ..beamformers import Beamformer, Wideband
 from .history import History
@@ -76,7 +76,8 @@ def _subbands(
         ax.set(title=f"Weights{which} (no geometry, so no pattern)", ylabel="channel")
         return
     azimuths = azimuth_grid(array, 0.25)
-    arrays = subband_arrays(array, len(weights), rate, beamformer._options["frequency"])
+    count, carrier = len(weights), beamformer._options["frequency"]
+    arrays = [subband_array(array, k, count, rate, carrier) for k in range(count)]
     waves = [one.steering(azimuths, elevation) for one in arrays]
     gains = [abs(w.conj() @ wave) ** 2 for w, wave in zip(weights, waves, strict=True)]
     plot_map(ax, azimuths, np.array(gains), rate, "gain (dB)").set_title(

@@ -19,7 +19,7 @@ from .._files import PathLike
 from .._kernels.buffers import aligned
 from ..analysis.figure import new_figure
 from ..analysis.pattern import beam_pattern
-from ..analysis.spectra import subband_arrays
+from ..analysis.spectra import subband_array
 from ..array import Array
 from ..beamformers import Beamformer, Wideband
 from ..constraints import Steering
@@ -221,7 +221,7 @@ class Pipeline:
         subband = check.integer("subband", subband, 0, len(weights) - 1)
         if subband:
             rate, carrier = (self.beamformer._options[name] for name in ("sample_rate", "frequency"))
-            array = next(subband_arrays(array, len(weights), rate, carrier, first=subband))
+            array = subband_array(array, subband, len(weights), rate, carrier)
         elevations = [beam.aim[1] if beam.aim else 0.0 for beam in self.status.beams]
         each = zip(weights[subband].T, elevations, strict=True)
         return np.stack([beam_pattern(array, w, azimuths, elevation) for w, elevation in each], axis=-1)

@@ -97,14 +97,7 @@ def test_a_subclasss_own_attributes_are_never_lost_in_silence(tmp_path):
 
 @pytest.mark.parametrize(
     ("steering", "kind", "version"),
-    [
-        (A, rb.Smi, 1),
-        (A, Louder, 2),
-        (X[:2].T, rb.Smi, 2),
-        (A, lambda a: rb.Wideband(a, rb.Array.ula(len(a)), 4, algorithm="smi"), 3),
-        (A, rb.JioRls, 5),
-        (A, lambda a: rb.Wideband(a, rb.Array.ula(len(a)), 4, algorithm="full-rank-rls"), 5),
-    ],
+    [(A, rb.Smi, 1), (A, Louder, 2), (X[:2].T, rb.Smi, 2), (A, rb.JioRls, 5), (A, rb.Wideband, 6)],
 )
 def test_a_state_has_the_oldest_version_that_holds_it(tmp_path, steering, kind, version):
     kind(steering).save(tmp_path / "state")

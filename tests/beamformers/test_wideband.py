@@ -2,13 +2,16 @@
 
 import copy
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import rrbeam as rb
 from rrbeam.beamformers import ALGORITHMS, KERNELS, bank
 from rrbeam.beamformers.merging import merged
+from rrbeam.estimation.report import reports
 from tests.helpers import PRECISIONS, error, in_pieces
 
 ARRAY = rb.Array.ula(3)
@@ -21,17 +24,19 @@ X = rb.open(SCENE).read()
 
 
 def by_definition(x, weights):
-    """Frame by frame, with NumPy's FFT. `weights` is (K, M, B)."""
-    count = len(weights)
-    analysis, synthesis = bank.filters(count)
-    padded = np.pad(x, [(len(analysis), 0), (0, 0)])
+    """Frame by frame, with NumPy's FFT and SciPy's filter. `weights` is (K + 2, M, B)."""
+    count, hop = len(weights) - 2, len(weights) // 2 - 1
+    (analysis, synthesis), (parts, gains) = bank.filters(count), bank.parts(count)
+    padded, starts = np.pad(x, [(len(analysis), 0), (0, 0)]), range(hop, len(x) + 1, hop)
+    frames = [analysis[:, None] * padded[start : start + len(analysis)] for start in starts]
+    subbands = np.fft.fft(frames, axis=1)[:, :: bank.TAPS]
+    beams = np.einsum("kmb,fkm->fkb", weights[:count].conj(), subbands)
+    beams = np.pad(beams, [(bank.REACH, 0), (0, 0), (0, 0)])[: len(starts)]
+    each = zip(parts * gains[:, None], weights[[hop, -2, -1]], strict=True)
+    beams[:, hop] = sum(lfilter(taps, 1, subbands[:, hop], axis=0) @ w.conj() for taps, w in each)
     y = np.zeros((len(padded) + len(analysis), weights.shape[2]), complex)
-    for start in range(count // 2, len(x) + 1, count // 2):
-        frame = analysis[:, None] * padded[start : start + len(analysis)]
-        beams = np.einsum("kmb,km->kb", weights.conj(), np.fft.fft(frame, axis=0)[:: bank.TAPS])
-        y[start : start + len(analysis)] += (
-            np.tile(np.fft.ifft(beams, axis=0), (bank.TAPS, 1)) * count * synthesis[:, None]
-        )
+    for start, frame in zip(starts, np.fft.ifft(beams, axis=1), strict=True):
+        y[start : start + len(analysis)] += np.tile(frame, (bank.TAPS, 1)) * count * synthesis[:, None]
     return y[: len(x)]
 
 
@@ -45,7 +50,8 @@ def test_the_bank_is_its_definition(monkeypatch, path, dtype, count, elements, b
         rng.standard_normal((*shape, 2)) @ [1, 1j] for shape in ((700, elements), (count, elements, beams))
     )
     beamformer = rb.Wideband(vectors, subbands=count, algorithm="delay-and-sum", dtype=dtype)
-    expected = by_definition(x, vectors / (abs(vectors) ** 2).sum(axis=1, keepdims=True))
+    rows = vectors[bank.nearest(count)]
+    expected = by_definition(x, rows / (abs(rows) ** 2).sum(axis=1, keepdims=True))
     y = in_pieces(beamformer, x).reshape(expected.shape)
     assert error(y, expected) < (1e-12 if dtype is np.complex128 else 1e-5)
 
@@ -53,8 +59,23 @@ def test_the_bank_is_its_definition(monkeypatch, path, dtype, count, elements, b
 @pytest.mark.parametrize("count", [2, 4, 16, 64, 512])
 def test_the_banks_own_error_is_under_minus_60_db(count):
     beamformer = rb.Wideband(A, subbands=count, algorithm="delay-and-sum", dtype=np.complex64)
-    y, late = beamformer.process(X), beamformer.latency
-    assert np.linalg.norm(y[late:] - X[:-late] @ A.conj() / 3) < 1e-3 * np.linalg.norm(y)
+    x = np.tile(X, (3, 1))
+    y, late = beamformer.process(x), beamformer.latency
+    assert np.linalg.norm(y[late:] - x[:-late] @ A.conj() / 3) < 1e-3 * np.linalg.norm(y)
+
+
+@pytest.mark.parametrize("count", [2, 16])
+@pytest.mark.parametrize("side", [0, 1])
+def test_each_edge_of_the_band_has_a_part_to_itself(count, side):
+    """A tone's gain through the weights of one part, as `response` gives it and as the frames do."""
+    weights, edges = np.zeros((count + 2, 1, 1)), np.array([0, -1])
+    weights[count + side] = 1
+    predicted = bank.response(weights[..., 0], 2 * count)[edges, 0]  # a quarter of a subband from each
+    tones = np.exp(2j * np.pi * np.outer([-1, 1], np.arange(32 * count)) * (0.5 - 0.25 / count))
+    outputs = [by_definition(tone[:, None], weights)[24 * count :, 0] for tone in tones]
+    gains = np.mean(outputs * tones[:, : 8 * count].conj(), axis=1)
+    np.testing.assert_allclose(gains, predicted, atol=1e-4)
+    assert abs(gains[side]) > 0.6 and abs(gains[1 - side]) < 0.02
 
 
 @pytest.mark.parametrize("count", [4, 64])
@@ -110,6 +131,17 @@ def test_a_state_holds_measured_vectors_a_nan_and_a_tracked_look(tmp_path):
         assert second.skipped == 1 and error(second.weights, first.weights) < 1e-9
 
 
+def test_a_state_of_version_3_keeps_what_it_learnt():
+    # It holds these 4 subbands after X[:1501], and is never written again.
+    resumed = rb.load(Path(__file__).parent / "wideband_v3.state")
+    learnt = SCENE.sinr(resumed)
+    fresh = rb.Wideband(A, ARRAY, 4, **TUNING)
+    fresh.process(X[:1501])
+    assert learnt == pytest.approx(SCENE.sinr(fresh), abs=1) and learnt > SCENE.sinr(A) + 10
+    resumed.process(X[1501:])
+    assert SCENE.sinr(resumed) > learnt - 1 and resumed._bands[0]._kernel.seen > 1400
+
+
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 @pytest.mark.parametrize("adapt", [True, False])
 def test_a_nan_spoils_only_the_frames_that_hold_it(bad, adapt):
@@ -136,7 +168,10 @@ def test_refreshes_come_at_multiples_of_update_every(algorithm):
 def test_the_subbands_are_reported_together_as_each_is_alone():
     beamformer = rb.Wideband(ARRAY.steering([10, -40]), ARRAY, 8, **TUNING)
     beamformer.process(X)
-    alone = list(zip(*(band.reports for band in beamformer._bands), strict=True))
+    pairs = zip(beamformer._bands[:8], beamformer._lower()[0], strict=True)
+    alone = list(
+        zip(*(reports(band._estimator, R, band._kernel.snapshots) for band, R in pairs), strict=True)
+    )
     assert len({report.rank for report in alone[0]}) > 1
     for together, each in zip(beamformer.reports, alone, strict=True):
         expected = merged(each, beamformer.frequencies, ARRAY)
@@ -147,11 +182,19 @@ def test_the_subbands_are_reported_together_as_each_is_alone():
             assert (one.wanted, one.bands) == (other.wanted, other.bands)
 
 
+@pytest.mark.parametrize("offset", [0.5, 0.48, -0.46])
+def test_a_tone_at_the_edge_is_reported_at_its_level(offset):
+    scene = rb.Scene(ARRAY, rb.Emitter(10, 10, waveform="tone", frequency=offset), snapshots=6000)
+    beamformer = rb.Wideband(A, ARRAY, 8)
+    beamformer.process(rb.open(scene).read())
+    assert [one.snr_db for one in beamformer.reports[0].emitters] == pytest.approx([10], abs=2.5)
+
+
 def test_frozen_weights_stay_and_a_reset_forgets():
     beamformer = rb.Wideband(A, subbands=8)
     y, weights = beamformer.process(X), beamformer.weights
     frozen = beamformer.process(X, adapt=False)
-    assert error(frozen[48:], by_definition(X, weights[..., None])[48:, 0]) < 1e-12
+    assert error(frozen[160:], by_definition(X, beamformer._rows()[..., None])[160:, 0]) < 1e-12
     assert np.array_equal(beamformer.weights, weights)
     beamformer.reset()
     assert np.array_equal(beamformer.process(X), y)
@@ -167,7 +210,9 @@ def test_nulls_follow_the_wavelength_with_no_python_for_a_subband(algorithm, mon
         assert beamformer.process(X).shape == (len(X), 2)
         for weights, f in zip(beamformer.weights, beamformer.frequencies, strict=True):
             gains = weights.conj().T @ rb.Array(ARRAY.positions * (1 + f / 1e9)).steering([look, 50, -40])
-            np.testing.assert_allclose([*gains[0, :2], gains[1, 2]], [1, 0, 1], atol=1e-7)
+            np.testing.assert_allclose(gains[0, :2], [1, 0], atol=1e-7)
+            if algorithm == "smi" or f > -2e8:  # With no forced null, Robust's first row serves both edges.
+                np.testing.assert_allclose(gains[1, 2], 1, atol=1e-7)
 
 
 def test_a_band_down_to_0_hz_drops_the_nulls_that_are_the_look_there():

@@ -64,6 +64,18 @@ def test_both_edges_of_a_full_band_share_a_subband(elements, skew, bandwidth):
     assert 10 * np.log10(np.var(copy) / np.var(y - copy) * np.mean(1 / gains) / 10) > -1.5
 
 
+@pytest.mark.parametrize(("kind", "elements", "seed"), [("skew", 4, 7005), ("squint", 8, 7011)])
+def test_a_full_band_loses_only_a_sliver_where_its_edges_meet(kind, elements, seed):
+    """No weights suit both edges here, and to lose their whole subband would cost over 1.5 dB."""
+    scene, look = draw(kind, elements, seed, None)
+    assert measured_sinr(scene, trained(scene, look)) > scene.optimum_sinr() - 1.2
+
+
+def test_a_signal_that_jammers_crowd_into_the_noise_gets_mvdr():
+    scene, look = draw("overlapping", 8, 7008)
+    assert scene.sinr(trained(scene, look)) > scene.optimum_sinr() - 1
+
+
 def test_skew_does_not_let_a_jammer_pass_for_the_signal():
     scene, look = draw("skew", 4, 104)
     assert scene.sinr(trained(scene, look)) > scene.optimum_sinr() - 1
