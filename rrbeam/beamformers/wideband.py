@@ -101,6 +101,11 @@ class Wideband(Beamformer):
         return (bank.TAPS + bank.REACH // 2) * self._count
 
     @property
+    def _lingers(self) -> int:
+        """For how many snapshots an input can still reach what is learnt."""
+        return (bank.TAPS + bank.REACH) * self._count
+
+    @property
     def frequencies(self) -> Real:
         """Each subband's centre, from the carrier, in the order of numpy.fft.fftfreq.
 
@@ -133,7 +138,7 @@ class Wideband(Beamformer):
         with self._exclusive():
             bands = self._robust("reports")[: self._count]
             snapshots = [band._kernel.snapshots for band in bands]
-            each = subband_reports([band._estimator for band in bands], self._lower()[0], snapshots)
+            each = subband_reports([band._estimator for band in bands], list(self._lower()[0]), snapshots)
         return [merged(one, self.frequencies, self._options["array"]) for one in each]
 
     @property

@@ -370,7 +370,7 @@ class Pipeline:
         if commands.pending and not self._analog:
             commands.obey()
         out = self._output_for(block)
-        first, late = self._first + self._meter.snapshots, getattr(self.beamformer, "latency", 0)
+        first, late = self._first + self._meter.snapshots, getattr(self.beamformer, "_lingers", 0)
         for signal, done, stop in self.source._runs(first, len(block), late):
             while done < stop:
                 part = slice(done, min(stop, done + history.room) if history else stop)

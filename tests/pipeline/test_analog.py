@@ -131,7 +131,9 @@ def test_a_state_brings_the_analog_weights_back(rig, source, tmp_path, options):
     pipeline = rb.Pipeline(source, 10, adapt_analog=True, snapshots=SIZE, **options)
     pipeline.run()
     pipeline.beamformer.save(tmp_path / "state")
-    assert json.loads(zipfile.ZipFile(tmp_path / "state").read("state.json"))["version"] == 4
+    assert json.loads(zipfile.ZipFile(tmp_path / "state").read("state.json"))["version"] == (
+        6 if "subbands" in options else 4
+    )
     latched = rig.board.latched.copy()
     source.close()
     for more in ({"frozen": True}, {"look": 10, "adapt_analog": True}):
