@@ -12,7 +12,7 @@ MOST_SUBBANDS = 4096
 #: A frame is this many times the number of subbands long.
 TAPS = 5
 #: Each filter is Σ cᵢ cos((2i + 1)πt) for t from -1/2 to 1/2. The two were fitted together by least squares,
-#: for a small error with equal weights (-74 dB) and with weights that are linear in frequency, for little
+#: for a small error with equal weights (-66 dB) and with weights that are linear in frequency, for little
 #: overlap, and for little leakage. The analysis filter is 40 dB down at the next subband's centre, and over
 #: 60 dB down from 1.25 subbands on.
 ANALYSIS = (1e6, 849445, 574559, 265966, 53201, -2268, 667, -145, 71, -50, 28)
