@@ -42,8 +42,8 @@ def test_a_calibration_burst_is_no_part_of_the_dc(start):
     source = rb.open(given, remove_dc=True)
     source._stored_events.append(Event("calibration", start, 1000))
     for _ in range(2):
-        np.testing.assert_allclose(np.vstack([*source.blocks(9999)]), given - [1, 2j, -3], atol=0.02)
         source.rewind()
+        np.testing.assert_allclose(np.vstack([*source.blocks(9999)]), given - [1, 2j, -3], atol=0.02)
 
 
 def test_all_together_however_the_stream_is_cut():
