@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
 import rrbeam as rb
 from rrbeam.beamformers import ALGORITHMS, KERNELS, bank
@@ -24,7 +23,7 @@ X = rb.open(SCENE).read()
 
 
 def by_definition(x, weights):
-    """Frame by frame, with NumPy's FFT and SciPy's filter. `weights` is (K + 2, M, B)."""
+    """Frame by frame, with NumPy's FFT and convolution. `weights` is (K + 2, M, B)."""
     count, hop = len(weights) - 2, len(weights) // 2 - 1
     (analysis, synthesis), (parts, gains) = bank.filters(count), bank.parts(count)
     padded, starts = np.pad(x, [(len(analysis), 0), (0, 0)]), range(hop, len(x) + 1, hop)
@@ -33,7 +32,8 @@ def by_definition(x, weights):
     beams = np.einsum("kmb,fkm->fkb", weights[:count].conj(), subbands)
     beams = np.pad(beams, [(bank.REACH, 0), (0, 0), (0, 0)])[: len(starts)]
     each = zip(parts * gains[:, None], weights[[hop, -2, -1]], strict=True)
-    beams[:, hop] = sum(lfilter(taps, 1, subbands[:, hop], axis=0) @ w.conj() for taps, w in each)
+    edge = sum(np.apply_along_axis(np.convolve, 0, subbands[:, hop] @ w.conj(), taps) for taps, w in each)
+    beams[:, hop] = edge[: len(starts)]
     y = np.zeros((len(padded) + len(analysis), weights.shape[2]), complex)
     for start, frame in zip(starts, np.fft.ifft(beams, axis=1), strict=True):
         y[start : start + len(analysis)] += np.tile(frame, (bank.TAPS, 1)) * count * synthesis[:, None]
