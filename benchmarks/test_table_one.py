@@ -68,15 +68,14 @@ def test_peer(benchmark, peer, dtype, m):
     snapshots = lengths.get(peer, 256)
     array, x = workload(m, snapshots)
     a = array.steering(10)
-    run = {
-        "textbook C RLS": peer == "textbook C RLS" and textbook_job(m, dtype, snapshots),
-        "OpenBLAS RLS": openblas_job(m, dtype, snapshots),
-        "NumPy RLS": numpy_loop("full-rank-rls", x, a),
-        "NumPy SG": numpy_loop("full-rank-sg", x, a),
-        "NumPy block MVDR": functools.partial(
-            peers.numpy_mvdr, np.split(x.astype(dtype), snapshots // 256), a
-        ),
-    }.get(peer) or functools.partial(peers.liquid, peer.split()[1], m, x[:, 0] / 50)
+    if peer == "NumPy block MVDR":
+        run = functools.partial(peers.numpy_mvdr, np.split(x.astype(dtype), snapshots // 256), a)
+    elif peer.startswith("NumPy"):
+        run = numpy_loop(f"full-rank-{peer.split()[1].lower()}", x, a)
+    elif peer.startswith("liquid-dsp"):
+        run = functools.partial(peers.liquid, peer.split()[1], m, x[:, 0] / 50)
+    else:
+        run = (textbook_job if peer == "textbook C RLS" else openblas_job)(m, dtype, snapshots)
     time_each_snapshot(benchmark, run, snapshots, algorithm=peer, elements=m, rank=None, dtype=dtype)
     result = run()
     assert np.isfinite(result[0] if isinstance(result, tuple) else result).all()
