@@ -94,13 +94,10 @@ def _samples(
     pieces, first, phase = [], 0, 0.0
     for capture, start in zip(captures, starts, strict=True):
         header = capture.count("core:header_bytes", high=data.start + data.size)
-        if header or phase != (capture.number(PHASE) or 0):
-            pieces.append(
-                _turned(
-                    interleaved(data.part(0, size := (start - first) * stride), encoding, channels), phase
-                )
-            )
-            data, first, phase = data.part(size + header), start, capture.number(PHASE) or 0
+        own, size = capture.number(PHASE) or 0, (start - first) * stride
+        if header or own != phase:
+            pieces.append(_turned(interleaved(data.part(0, size), encoding, channels), phase))
+            data, first, phase = data.part(size + header), start, own
     samples = spliced([*pieces, _turned(interleaved(data, encoding, channels), phase)])
     if data.size % stride or max(starts, default=0) > (samples.length or 0):
         warn_cut_off(data.name, samples.length)
