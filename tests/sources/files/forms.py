@@ -43,7 +43,7 @@ def library_recording(base, counts=COUNTS):
     info = {"core:datatype": "ci16_le", "core:num_channels": counts.shape[1], "core:sample_rate": 2e6}
     recording = sigmf.SigMFFile(data_file=f"{base}.sigmf-data", global_info=info)
     recording.add_capture(0, {"core:frequency": 915e6})
-    recording.tofile(f"{base}.sigmf-meta", skip_validate=True)
+    recording.tofile(f"{base}.sigmf-meta")
     return recording
 
 

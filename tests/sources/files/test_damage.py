@@ -8,6 +8,8 @@ import os
 import random
 
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 import rrbeam as rb
 from tests.sources.files.forms import COUNTS, FORMS, write_sigmf
@@ -80,3 +82,24 @@ def test_sigmf_collections_of_any_type(tmp_path):
         ):
             (tmp_path / "x.sigmf-collection").write_text(json.dumps({"collection": collection}))
             check(tmp_path / "x.sigmf-collection")
+
+
+DRAWN = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.integers(0, 99) | st.floats() | st.text(max_size=4),
+    lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.sampled_from(["point", "name"]), inner),
+    max_leaves=6,
+)
+PLACES = [(where, f"core:{key}") for where, keys in KEYS.items() for key in keys.split()]
+PLACES += [(where, key) for where in KEYS for key in EXTENSION_KEYS]
+
+
+@settings(max_examples=3 * ROUNDS, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@given(st.dictionaries(st.sampled_from(PLACES), DRAWN, min_size=1, max_size=2))
+def test_drawn_sigmf_fields_alone_and_in_pairs(tmp_path, changes):
+    parts = {"global": {}, "capture": {"core:frequency": 1e9}, "annotation": {"rrbeam:event": "gap"}}
+    for (where, key), value in changes.items():
+        parts[where][key] = value
+    check(write_sigmf(tmp_path / "x", COUNTS, parts["global"], [{}, parts["capture"]], [parts["annotation"]]))
+    collection = {"core:streams": ["x", value], "spatial:element_geometry": parts["global"].get(key)}
+    (tmp_path / "x.sigmf-collection").write_text(json.dumps({"collection": collection}))
+    check(tmp_path / "x.sigmf-collection")
