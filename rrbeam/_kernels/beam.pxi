@@ -433,6 +433,8 @@ cdef class Beam(Arrays):
                 weakness += z_power(self.c[i]) / (self.survey.lam[i] - 1)
             # Averaging explains some of its misfit, and the best weights do not quite null a weak emitter.
             misfit = max(misfit - weakness / self.survey.snapshots, ROUNDING)
+            # An error in the skew that was learnt may turn it as far toward the signal as out of E.
+            misfit *= 1 + self.pooled * (m - K) / 2.0
             misfit += z_power(dot(self.a, v, self.blocks)) * (weakness / m) ** 2 / m
             # The more emitters there are, the likelier that a peak is two of them, or none.
             self.cancel(v, done, 0, misfit * energy * (m - 1) / (m - K - 1))

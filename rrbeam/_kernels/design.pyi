@@ -36,5 +36,5 @@ class Pool:
     shape: tuple[int, int, int]
     function: object
     def __init__(
-        self, size: int, designers: list[Designer], frequencies: Real, skew: Real, width: float
+        self, size: int, designers: list[Designer], frequencies: Real, skew: Real, squint: float, width: float
     ) -> None: ...

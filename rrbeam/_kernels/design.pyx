@@ -10,4 +10,5 @@ include "matrices.pxi"  # Inverses and eigenvectors of small Hermitian matrices
 include "channels.pxi"  # Which channels to use, and how noisy each is
 include "survey.pxi"    # How many emitters there are, and where
 include "beam.pxi"      # Which of them is the signal, and the weights that keep it
-include "pool.pxi"      # What the subbands of one stream learn together
+include "skew.pxi"      # How late each channel is, from all subbands
+include "pool.pxi"      # What else the subbands of one stream learn together

@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, cbrt, copysign, cos, exp, fabs, log, sin, sqrt
+from libc.math cimport INFINITY, atan2, cbrt, copysign, cos, exp, fabs, log, sin, sqrt
 from libc.string cimport memcpy, memset
 
 import numpy

@@ -1,4 +1,4 @@
-# What the subbands of one stream learn together, after each has made its own design.
+# What the subbands of one stream learn together, after each has made its own design. See also skew.pxi.
 #
 # 1. Shadows. A subband's R is the spectrum's S, blurred over frequency with a variance of `width`. A vector
 #    that turns with frequency, as a jammer's does with an echo, so gets a second eigenvalue. It needs no
@@ -24,18 +24,7 @@
 #    of interferers for a signal with large errors. And each would have its own gain on a signal that is off
 #    the look, which is distortion.
 #
-# 4. Skew. Late channels turn every vector by exp(j f τ), at f cycles a snapshot from the carrier. Where the
-#    signal is seen, its vector a must lie within the emitters' eigenvectors E. So τ is that with the least
-#
-#        Σ g ‖(I - EEᴴ) a‖²        g = 1 / (σ² + FINE)
-#
-#    With Q = diag(a)ᴴ (I - EEᴴ) diag(a), each refresh takes one Gauss-Newton step:
-#
-#        (H + ridge) τ′ = H τ - Σ g f Im(Q 1)        H = Σ g f² Re(Q)
-#
-#    Here f counts from the signal's own middle, so that an error which is the same at every f is no skew.
-#
-# 5. Edges. The first subband is the sliver where both edges of the band meet. With skew or squint, each
+# 4. Edges. The first subband is the sliver where both edges of the band meet. With skew or squint, each
 #    emitter there has two vectors, so no weights may keep the signal and null the rest. To lose the signal
 #    there costs far less than to pass a jammer, and Wiener's weights strike that balance:
 #
@@ -66,11 +55,6 @@ cdef double output_power(const cplx *lower, const cplx *w, Py_ssize_t size) noex
         for j in range(i):
             total += 2 * z_mul(z_conj(w[i]), z_mul(lower[i * size + j], w[j])).re
     return total
-
-
-cdef inline double eigenvalue(Survey survey, Py_ssize_t i) noexcept nogil:
-    """In the units of the covariance that was surveyed."""
-    return survey.lam[i] * survey.noise / survey.unit
 
 
 cdef double model_power(Survey survey, const cvec *v) noexcept nogil:
@@ -200,10 +184,6 @@ cdef void take_wiener(Beam beam, cplx *w, const cvec *r, double power, double di
         unscaled(beam.survey, w, beam.v)
 
 
-cdef inline bint may_vote(Beam beam) noexcept nogil:
-    return beam.seen and beam.survey.snapshots > beam.survey.m
-
-
 cdef void vote(Beam beam) noexcept nogil:
     """Put the subband's own findings in place of the agreed ones."""
     cdef Py_ssize_t d, D = beam.window.dimensions, j = beam.rank
@@ -221,41 +201,19 @@ cdef void vote(Beam beam) noexcept nogil:
     beam.fresh = False
 
 
-cdef class Pool(Arrays):
-    """`designers` has one for each of `frequencies`, from the lowest up. `skew` is τ so far.
+cdef class Pool(Skew):
+    """The first subband is the sliver, which is not averaged. The second and the last are to each side."""
 
-    The second and the last are the parts to each side of the first, which is not averaged.
-    """
-
-    cdef tuple beams
-    cdef PyObject **each  # a row of `count` subbands for each look
-    cdef Py_ssize_t count, looks
     cdef double width
-    cdef double *frequencies
-    cdef double *skew
-    cdef double *g
-    cdef cvec *H     # then the right side, and four vectors to work in
     cdef cvec *sums  # of the weights round each subband, and room for the next pass
     cdef Average *averages
     cdef cplx *S
 
-    def __cinit__(self, Py_ssize_t size, designers, frequencies, skew, double width):
-        cdef Beam beam
+    def __cinit__(self, Py_ssize_t size, designers, frequencies, skew, double squint, double width):
         cdef Py_ssize_t k, blocks = self.blocks
         cdef cvec *rows
         cdef Average *one
-        self.beams = sum(zip(*[(<Designer?>each).beams for each in designers], strict=True), ())
-        self.count, self.looks = len(designers), len(self.beams) // len(designers)
-        self.each = <PyObject **>self.scratch(len(self.beams) * sizeof(PyObject *))
-        for i, beam in enumerate(self.beams):
-            if (beam.size, beam.window.dimensions) != (size, (<Beam>self.beams[0]).window.dimensions):
-                raise ValueError("every subband must be for this array")
-            self.each[i] = <PyObject *>beam
-            beam.pooled = True
-        self.skew, self.width = self.reals("skew", numpy.broadcast_to(skew, size)), width
-        self.frequencies = self.reals("frequencies", numpy.broadcast_to(frequencies, self.count))
-        self.g = <double *>self.scratch(self.count * sizeof(double))
-        self.H, self.sums = self.spare(size + 5), self.spare(2 * self.count)
+        self.width, self.sums = width, self.spare(2 * self.count)
         self.averages = <Average *>self.scratch(self.count * sizeof(Average))
         rows = self.spare(4 * self.count)
         for k in range(self.count):
@@ -264,7 +222,6 @@ cdef class Pool(Arrays):
             one.change, one.taken = rows + 2 * blocks, rows + 3 * blocks
             rows += 4 * blocks
         self.S = <cplx *>self.scratch(size * size * sizeof(cplx))
-        self.turn()
 
     @property
     def shape(self):
@@ -289,7 +246,7 @@ cdef class Pool(Arrays):
         self, Survey survey, Py_ssize_t k, const cplx **R, const double *units, cplx *w
     ) noexcept nogil:
         """If subband k's weakest emitters are shadows, design again from S, or from R if S has no floor."""
-        cdef Py_ssize_t i, n, size = self.size, m = survey.m, K = survey.count, count = survey.count
+        cdef Py_ssize_t i, n, less, size = self.size, m = survey.m, K = survey.count, count = survey.count
         cdef double[3] second = [units[k - 1] / units[k], -2, units[k + 1] / units[k]]
         cdef double factor, least, cost = 0
         cdef bint seen = True
@@ -307,13 +264,16 @@ cdef class Pool(Arrays):
             if not seen or (survey.found >= K and survey.residuals[survey.best[K - 1]] < ERROR * (m - K)):
                 return
         least = eigenvalue(survey, m - 1)
-        memcpy(self.S, R[k], size * size * sizeof(cplx))
-        for n in range(3):  # A little less is taken, or chance would make some eigenvalues negative.
-            factor = self.width / 2 * second[n] * max(1 - sqrt(CHANCE / survey.snapshots), 0)
-            for i in range(size * size):
-                self.S[i] = z_scale_sub(self.S[i], R[k - 1 + n][i], factor)
-        survey.survey(self.S, survey.snapshots, False, count if seen else -1)
-        if survey.m != m or not eigenvalue(survey, m - 1) > least / 2:
+        for less in range(1, 4):  # A little less is taken, or chance would make some eigenvalues negative.
+            memcpy(self.S, R[k], size * size * sizeof(cplx))
+            for n in range(3):
+                factor = self.width / 2 * second[n] * max(1 - less * sqrt(CHANCE / survey.snapshots), 0)
+                for i in range(size * size):
+                    self.S[i] = z_scale_sub(self.S[i], R[k - 1 + n][i], factor)
+            survey.survey(self.S, survey.snapshots, False, count if seen else -1)
+            if survey.m == m and eigenvalue(survey, m - 1) > least / 2:
+                break
+        else:
             survey.survey(R[k], survey.snapshots, False, -1)
         for i in range(self.looks):
             n = i * self.count + k
@@ -391,75 +351,6 @@ cdef class Pool(Arrays):
             memcpy((<Beam>beams[k]).votes, votes, (2 + D) * sizeof(double))
             memcpy((<Beam>beams[k]).drift, drift, D * sizeof(double))
 
-    cdef void turn(self) noexcept nogil:
-        cdef Py_ssize_t i, k
-        cdef double angle
-        for k in range(self.count):
-            for i in range(self.size):
-                angle = self.frequencies[k] * self.skew[i]
-                put((<Beam>self.each[k]).survey.turn, i, z_make(cos(angle), sin(angle)))
-
-    cdef void add_look(self, PyObject **beams, double *misfit, double *voters) noexcept nogil:
-        """Add one look's Σ g f² Q to H, its Σ g f Q 1 to the row after, and its Σ g σ² to `misfit`."""
-        cdef Py_ssize_t i, j, k, size = self.size, blocks = self.blocks
-        cdef cvec *right = self.H + size * blocks
-        cdef cvec *x = right + blocks
-        cdef cvec *a
-        cdef cplx *c
-        cdef double error, f, total = 0, middle = 0
-        for k in range(self.count):
-            self.g[k] = 0
-            if may_vote(<Beam>beams[k]):
-                (<Beam>beams[k]).aim()
-                error = (<Beam>beams[k]).survey.coordinates((<Beam>beams[k]).c, (<Beam>beams[k]).look)
-                error /= (<Beam>beams[k]).survey.m - (<Beam>beams[k]).survey.count
-                self.g[k] = 1 / (error + FINE)
-                total, middle = total + self.g[k], middle + self.g[k] * self.frequencies[k]
-                misfit[0], voters[0] = misfit[0] + self.g[k] * error, voters[0] + 1
-        for k in range(self.count):
-            if not self.g[k] > 0:
-                continue
-            f, a, c = self.frequencies[k] - middle / total, (<Beam>beams[k]).look, (<Beam>beams[k]).c
-            for j in range(size):
-                error = self.g[k] * f * f * z_power(at(a, j))
-                put(self.H + j * blocks, j, z_make(at(self.H + j * blocks, j).re + error, 0))
-            for i in range((<Beam>beams[k]).survey.count):
-                for j in range(blocks):
-                    x[j] = c_conj_mul(a[j], (<Beam>beams[k]).survey.E[i * blocks + j])
-                add(right, z_scale(c[i], -self.g[k] * f), x, blocks)
-                for j in range(size):
-                    add(self.H + j * blocks, z_scale(z_conj(at(x, j)), -self.g[k] * f * f), x, blocks)
-
-    cdef void find_skew(self) noexcept nogil:
-        """While no signal is seen, τ stays. One that explains no more than chance would is 0."""
-        cdef Py_ssize_t i, j, size = self.size, blocks = self.blocks
-        cdef cvec *H = self.H
-        cdef cvec *right = H + size * blocks
-        cdef double entry, error, ridge, misfit = 0, voters = 0, explained = 0, unit = FINE / self.count
-        clear(H, (size + 1) * blocks)
-        for i in range(self.looks):
-            self.add_look(self.each + i * self.count, &misfit, &voters)
-        if not voters:
-            return
-        error = misfit / voters + EXACT
-        ridge = CHANCE * error
-        for i in range(size):
-            entry = -at(right, i).im
-            for j in range(size):
-                entry += at(H + i * blocks, j).re * self.skew[j]
-                put(H + i * blocks, j, z_make(unit * (at(H + i * blocks, j).re + ridge * (i == j)), 0))
-            put(right, i, z_make(entry, 0))
-        invert(H, right + blocks, size, blocks)
-        for i in range(size):
-            entry = 2 * at(right, i).re
-            for j in range(size):
-                entry -= at(H + max(i, j) * blocks, min(i, j)).re * at(right, j).re
-            self.skew[i] = unit * entry
-            explained += self.skew[i] * at(right, i).re
-        if not 2 * explained > error * (CHANCE + 3 * size):  # χ², with room for the subbands' overlap
-            memset(self.skew, 0, size * sizeof(double))
-        self.turn()
-
 
 cdef void pool_all(void *pool, const cplx **R, const double *units, cplx *w, bint follow) noexcept nogil:
     """A subband's covariance is its R times its unit. w is (looks, subbands, M), and is changed in place."""
@@ -475,4 +366,4 @@ cdef void pool_all(void *pool, const cplx **R, const double *units, cplx *w, bin
         if follow:
             (<Pool>pool).agree(beams)
     if follow:
-        (<Pool>pool).find_skew()
+        (<Pool>pool).find_skew(units)

@@ -1,4 +1,5 @@
 from cpython.ref cimport PyObject
+from libc.math cimport NAN
 from libc.string cimport memmove
 
 # A weighted overlap-add bank of K subbands, oversampled twice. Frames of L snapshots begin H = K/2 apart:
@@ -11,6 +12,9 @@ from libc.string cimport memmove
 # Subband H holds both edges of the band, which skew or squint gives different vectors. So filters over
 # 2D + 1 of its frames split it into three parts, with a kernel each: a sliver where the edges meet, in row H,
 # and one to each side, in rows K and K + 1. They add up to the subband D frames late, and the others wait.
+#
+# A snapshot with NaN becomes 0, so that those filters cannot spread it. The frames that held it are marked,
+# and reach the kernels as NaN.
 #
 # The FFT is our own because none of the established ones can be called here: NumPy's and SciPy's have no C
 # interface, so they need the GIL for each batch, and FFTW is under the GPL.
@@ -63,6 +67,7 @@ cdef class Bank(Kernel):
     cdef real[3] gains
     cdef cplx *unsplit     # subband H, from 2D frames back
     cdef cplx *late        # each subband's last D outputs
+    cdef real *marks       # of the frames, from D back
     cdef cplx *X
     cdef cplx *Y           # A kernel's outputs start at frame D.
     cdef cvec *work
@@ -90,14 +95,18 @@ cdef class Bank(Kernel):
         self.sums = <cplx *>self.numbers("sums", "complex", (self.length + self.pitch * self.hop) * beams)
         self.unsplit = <cplx *>self.numbers("unsplit", "complex", (2 * self.reach + self.batch) * m)
         self.late = <cplx *>self.numbers("late", "complex", size * self.reach * beams)
+        self.marks = <real *>self.numbers("marks", "real", self.marked() + self.batch)
         self.X = <cplx *>self.scratch((size + 2) * self.pitch * m * sizeof(cplx))
         self.Y = <cplx *>self.scratch((size + 2) * self.pitch * beams * sizeof(cplx))
         self.work = <cvec *>self.scratch((max(beams, 2) + 1) * size * sizeof(cvec))
         self.frames = <cplx *>self.scratch(beams * size * sizeof(cvec))
 
+    cdef inline Py_ssize_t marked(self) noexcept nogil:
+        return self.reach + self.length // self.hop
+
     cdef void take(self, const cplx *x, Py_ssize_t count) noexcept nogil:
         """Add snapshots to `held`, and count those with NaN or infinity."""
-        cdef Py_ssize_t i, j, total = count * self.m
+        cdef Py_ssize_t f, i, j, total = count * self.m
         cdef cplx *target = self.held + (self.length - self.hop + self.filled) * self.m
         cdef const real *part
         cdef cvec check = c_zero()
@@ -109,6 +118,9 @@ cdef class Bank(Kernel):
             for j in range(i * self.m, (i + 1) * self.m):
                 if not (isfinite(x[j].re) and isfinite(x[j].im)):
                     self.skipped += 1
+                    memset(target + i * self.m, 0, self.m * sizeof(cplx))
+                    for f in range(self.reach, self.marked()):
+                        self.marks[(self.filled + i) // self.hop + f] = 1
                     break
 
     cdef void analyse(self, Py_ssize_t first) noexcept nogil:
@@ -143,17 +155,13 @@ cdef class Bank(Kernel):
         return (self.size - 1 + part if part else self.hop) * self.pitch
 
     cdef void split(self, Py_ssize_t frames) noexcept nogil:
-        """A frame with NaN is silence to the filters, and NaN in each part, so all rows skip as many."""
         cdef Py_ssize_t i, part, t, m = self.m, taps = 2 * self.reach + 1
         cdef cplx *newest = self.unsplit + (taps - 1) * m
         cdef cvec x
         cdef cvec[3] sums
         memcpy(newest, self.X + self.row(0) * m, frames * m * sizeof(cplx))
-        for i in range(frames):
-            if not isfinite(scaled_energy(<real *>(newest + i * m), 2 * m, 0)):
-                memset(newest + i * m, 0, m * sizeof(cplx))
         for i in range((frames * m + LANES - 1) // LANES):
-            sums[0] = sums[1] = sums[2] = c_scale(c_load(self.X + self.row(0) * m + i * LANES), v_all(0))
+            sums[0] = sums[1] = sums[2] = c_zero()
             for t in range(taps):
                 x = c_load(newest + i * LANES - t * m)
                 for part in range(3):
@@ -161,6 +169,15 @@ cdef class Bank(Kernel):
             for part in range(3):
                 c_store(self.X + self.row(part) * m + i * LANES, sums[part])
         memmove(self.unsplit, self.unsplit + frames * m, (taps - 1) * m * sizeof(cplx))
+
+    cdef void spoil(self, Py_ssize_t frames) noexcept nogil:
+        cdef Py_ssize_t f, k
+        for f in range(frames):
+            for k in range(self.size + 2 if self.marks[f] or self.marks[f + self.reach] else 0):
+                if self.marks[f if k == self.hop or k >= self.size else f + self.reach]:
+                    self.X[(k * self.pitch + f) * self.m].re = NAN
+        memmove(self.marks, self.marks + frames, self.marked() * sizeof(real))
+        memset(self.marks + self.marked(), 0, frames * sizeof(real))
 
     cdef void join(self, Py_ssize_t frames) noexcept nogil:
         """Make each of the K rows of Y start with the next frame to synthesise."""
@@ -325,6 +342,7 @@ cdef class Subbands(Kernel):
         for f in range((frames + LANES - 1) // LANES):
             self.bank.analyse(f * LANES)
         self.bank.split(frames)
+        self.bank.spoil(frames)
         for k in range(self.count if frames else 0):
             due = (<Adaptive>self.each[k]).due if self.pooling else 0
             self.run_subband(k, frames)

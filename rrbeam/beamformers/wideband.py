@@ -236,8 +236,10 @@ class Wideband(Beamformer):
             rows = centres.argsort().tolist()
             centres[rows[0]] = 0  # the mean of both edges
             designers = [self._bands[row]._estimator.designer for row in rows]
+            places = self._placed.positions if self._placed else np.zeros(1)
+            squint = 2 * np.pi * np.ptp(self._scales) * np.linalg.norm(places.std(axis=0))
             pool = _kernels.load_design().Pool(
-                self._elements, designers, centres[rows], self._skew, bank.WIDTH
+                self._elements, designers, centres[rows], self._skew, squint, bank.WIDTH
             )
             self._skew = pool.buffers.view("skew")
             self._kernel.pool(pool, rows)
@@ -315,6 +317,7 @@ class Wideband(Beamformer):
         length = bank.TAPS * self._count
         sizes = {"held": length * self._elements, "unsplit": 2 * bank.REACH * self._elements}
         sizes |= {"sums": length * len(self._beams), "late": bank.REACH * self._count * len(self._beams)}
+        sizes |= {"marks": bank.REACH + 2 * bank.TAPS}
         buffers = {name: self._bank.buffers[name][:size] for name, size in sizes.items()}
         return buffers, {name: getattr(self._bank, name) for name in ("filled", "lacking", "skipped")}
 
@@ -328,8 +331,7 @@ class Wideband(Beamformer):
     def _learnt(self) -> dict[str, Any]:
         """Subband k's scalars and buffers have "k/" before their names."""
         buffers, scalars = self._waiting()
-        spoilt = ~np.isfinite(buffers["held"])  # A file holds only finite numbers.
-        buffers = {name: np.nan_to_num(value) for name, value in buffers.items()} | {"spoilt": spoilt * 1.0}
+        buffers = {name: np.nan_to_num(value) for name, value in buffers.items()}  # They may have overflowed.
         measured = {n: beam.vectors for n, beam in enumerate(self._beams) if isinstance(beam, Measured)}
         buffers |= {f"vectors{n}": vectors for n, vectors in measured.items()}
         states = [band.__getstate__() for band in self._bands]
@@ -338,7 +340,7 @@ class Wideband(Beamformer):
             scalars |= {f"{k}/{name}": value for name, value in state["scalars"].items()}
         learnt = {"layout": [state["layout"] for state in states], "scalars": scalars, "buffers": buffers}
         return learnt | {
-            "version": 6,
+            "version": 7,
             "measured": list(measured),
             "skew": self._skew.tolist(),
             "shared": [one.tolist() for one in _shared(self._bands[0])],
@@ -361,9 +363,9 @@ class Wideband(Beamformer):
         if older:
             self._bank.skipped = check.integer("skipped", state["scalars"]["skipped"], 0)
         else:
-            waiting = {name: buffers[name] for name in self._waiting()[0]}
-            waiting["held"] = np.where(buffers["spoilt"], np.nan, buffers["held"])
-            self._refill(waiting, state["scalars"])
+            if state["version"] == 6:
+                buffers["marks"] = self._waiting()[0]["marks"]
+            self._refill(buffers, state["scalars"])
         self._connect()
 
 

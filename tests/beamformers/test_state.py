@@ -97,7 +97,7 @@ def test_a_subclasss_own_attributes_are_never_lost_in_silence(tmp_path):
 
 @pytest.mark.parametrize(
     ("steering", "kind", "version"),
-    [(A, rb.Smi, 1), (A, Louder, 2), (X[:2].T, rb.Smi, 2), (A, rb.JioRls, 5), (A, rb.Wideband, 6)],
+    [(A, rb.Smi, 1), (A, Louder, 2), (X[:2].T, rb.Smi, 2), (A, rb.JioRls, 5), (A, rb.Wideband, 7)],
 )
 def test_a_state_has_the_oldest_version_that_holds_it(tmp_path, steering, kind, version):
     kind(steering).save(tmp_path / "state")

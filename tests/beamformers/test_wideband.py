@@ -142,16 +142,38 @@ def test_a_state_of_version_3_keeps_what_it_learnt():
     assert SCENE.sinr(resumed) > learnt - 1 and resumed._bands[0]._kernel.seen > 1400
 
 
+def test_a_state_of_version_6_goes_on_as_it_would_have():
+    # It holds these 2 subbands after X[:1501], and is never written again.
+    resumed = rb.load(Path(__file__).parent / "wideband_v6.state")
+    fresh = rb.Wideband(A, subbands=2, algorithm="smi")
+    assert error(resumed.process(X[1501:]), fresh.process(X)[1501:]) < 1e-8
+
+
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 @pytest.mark.parametrize("adapt", [True, False])
-def test_a_nan_spoils_only_the_frames_that_hold_it(bad, adapt):
+@pytest.mark.parametrize("algorithm", ["robust", "delay-and-sum"])
+def test_a_nan_spoils_only_the_frames_that_hold_it(bad, adapt, algorithm):
+    """Frames of 80 start at multiples of 8. Only filters at the band's edges reach further, and faintly."""
     x = X.copy()
     x[2500, 2] = bad
-    spoilt, clean = (rb.Wideband(A, subbands=16, update_every=2048) for _ in range(2))
-    y, expected = spoilt.process(x, adapt=adapt), clean.process(X, adapt=adapt)
-    changed = np.flatnonzero(abs(y - expected) > 1e-9) - clean.latency
+    options = {"update_every": 2048} if algorithm == "robust" else {}
+    spoilt, clean = (rb.Wideband(A, subbands=16, algorithm=algorithm, **options) for _ in range(2))
+    y, expected = (
+        in_pieces(spoilt, x) if adapt else spoilt.process(x, adapt=False),
+        clean.process(X, adapt=adapt),
+    )
+    changed = np.flatnonzero(abs(y - expected) > (0.01 if options and adapt else 1e-12)) - clean.latency
     assert spoilt.skipped == 1 and np.isfinite(y).all()
-    assert 2500 - clean.latency < changed.min() < 2500 < changed.max() < 2500 + clean.latency
+    assert 2424 <= changed.min() < 2500 < changed.max() < 2496 + 80
+
+
+def test_the_frames_with_a_nan_are_not_learnt_from():
+    x, louder = X.copy(), X.copy()
+    x[2500, 2], louder[2500] = np.nan, [1e6, 1e6, np.nan]
+    first, second, clean = (rb.Wideband(A, subbands=16) for _ in range(3))
+    assert np.array_equal(first.process(x), second.process(louder))
+    clean.process(X)
+    assert {b._kernel.seen - a._kernel.seen for a, b in zip(first._bands, clean._bands, strict=True)} == {10}
 
 
 @pytest.mark.parametrize("algorithm", ["robust", "smi"])
@@ -211,8 +233,28 @@ def test_nulls_follow_the_wavelength_with_no_python_for_a_subband(algorithm, mon
         for weights, f in zip(beamformer.weights, beamformer.frequencies, strict=True):
             gains = weights.conj().T @ rb.Array(ARRAY.positions * (1 + f / 1e9)).steering([look, 50, -40])
             np.testing.assert_allclose(gains[0, :2], [1, 0], atol=1e-7)
-            if algorithm == "smi" or f > -2e8:  # With no forced null, Robust's first row serves both edges.
+            if algorithm == "smi" or f > -2e8:  # The next test has Robust's row at the edges.
                 np.testing.assert_allclose(gains[1, 2], 1, atol=1e-7)
+
+
+@pytest.mark.parametrize("count", [4, 8, 64])
+@pytest.mark.parametrize("squint", [False, True])
+def test_the_row_at_the_edges_keeps_its_gain_unless_another_is_better(count, squint):
+    """With squint, the jammer has a vector at each edge, and two elements cannot null both."""
+    array, tuning = rb.Array.ula(2), TUNING if squint else {}
+    scene = rb.Scene(
+        array, rb.Emitter(10, 10), [rb.Emitter(-40, 40)], snapshots=400 * count, squint=squint, **tuning
+    )
+    beamformer = rb.Wideband(array.steering(10), array, count, **tuning)
+    beamformer.train(rb.open(scene).read())
+    look, edge = rb.Array(array.positions * (1 - 0.2 * squint)).steering(10), beamformer._bands[count // 2]
+    gain, chosen = np.vdot(edge.weights, look), scene.sinr(beamformer)
+    edge._refresh()  # Its own design, without the pool.
+    assert np.vdot(edge.weights, look) == pytest.approx(1, abs=1e-7)
+    if squint:
+        assert abs(gain) < 0.9 and chosen > scene.sinr(beamformer)
+    else:
+        assert gain == pytest.approx(1, abs=1e-7)
 
 
 def test_a_band_down_to_0_hz_drops_the_nulls_that_are_the_look_there():

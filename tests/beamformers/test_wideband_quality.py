@@ -81,6 +81,34 @@ def test_skew_does_not_let_a_jammer_pass_for_the_signal():
     assert scene.sinr(trained(scene, look)) > scene.optimum_sinr() - 1
 
 
+@pytest.mark.parametrize(
+    ("kind", "elements", "seed", "fill"),
+    [("skew", 4, 11013, None), ("skew", 16, 11024, FULL), ("squint", 16, 11023, None)],
+    ids=["jammers 0.8 degrees apart", "jammers that mirror each other", "a strong shadow"],
+)
+def test_layouts_that_hide_the_skew_or_the_blur(kind, elements, seed, fill):
+    scene, look = draw(kind, elements, seed, fill)
+    assert scene.sinr(trained(scene, look)) > scene.optimum_sinr() - 1.5
+
+
+@pytest.mark.parametrize("delays", [[0, 0.6], [0, 1.5, -1, 0.4]])
+def test_the_skew_is_learnt_from_a_jammer_too(delays):
+    """The signal cannot show it with two channels, nor when it is so large."""
+    array, f = rb.Array.ula(len(delays)), np.fft.fftfreq(32768)
+    scene = rb.Scene(array, rb.Emitter(10, 10, band=FULL), [rb.Emitter(-40, 35, band=FULL)], snapshots=len(f))
+    delays = np.array(delays) - np.mean(delays)
+    x = np.fft.fft(rb.open(scene).read(), axis=0) * np.exp(-2j * np.pi * np.outer(f, delays))
+    beamformer = rb.Wideband(array.steering(10), array, 32)
+    beamformer.process(np.fft.ifft(x, axis=0))
+    heard = array.steering(10) * np.exp(-2j * np.pi * np.outer(beamformer.frequencies, delays))
+    assert np.delete(abs(np.sum(beamformer.weights.conj() * heard, axis=1) - 1), 16).max() < 0.05
+
+
+@pytest.mark.parametrize("kind", ["echo", "squint", "own bands"])
+def test_what_turns_only_a_jammer_is_no_skew(kind):
+    assert not trained(*draw(kind, 2, 3))._skew.any()
+
+
 @pytest.mark.parametrize("band", [FULL, None])
 def test_the_gain_is_1_toward_the_signal_as_skewed_channels_hear_it(band):
     scene = rb.Scene(rb.Array.ula(8), rb.Emitter(10, 10, band=band), [rb.Emitter(-40, 20)], snapshots=32768)

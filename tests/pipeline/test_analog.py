@@ -132,7 +132,7 @@ def test_a_state_brings_the_analog_weights_back(rig, source, tmp_path, options):
     pipeline.run()
     pipeline.beamformer.save(tmp_path / "state")
     assert json.loads(zipfile.ZipFile(tmp_path / "state").read("state.json"))["version"] == (
-        6 if "subbands" in options else 4
+        7 if "subbands" in options else 4
     )
     latched = rig.board.latched.copy()
     source.close()
