@@ -17,7 +17,7 @@ def arrival(samples):
     return x / np.sqrt(np.mean(abs(x) ** 2))
 
 
-@pytest.mark.parametrize("subbands", [8, 16, 32])
+@pytest.mark.parametrize("subbands", [8, 16, 32, 64])
 def test_infrasound_is_near_the_best_diagonal_load(data_folder, subbands):
     data = np.load(data_folder / "recordings/infrasound/brp.npz")
     array = rb.Array(data["positions_m"] * CARRIER / SOUND)

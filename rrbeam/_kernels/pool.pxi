@@ -32,7 +32,12 @@
 #
 #    The signal's vectors a and powers P are those of the two neighbours. These weights are taken only if
 #    each neighbour's fail on the other's R, and if the subband's own have a clearly larger error.
+#
+# 5. Too few snapshots. A subband that has not yet seen enough to tell emitters from noise designs from the
+#    sum of R over a triangle of neighbours, as if there were fewer subbands. The triangle narrows with time.
 
+# A subband wants this many snapshots, and two more for each element.
+cdef double ENOUGH = 32
 # Each neighbour tells the size of a shadow to within this factor.
 cdef double BLUR = 3
 # A measured vector is trusted, so tones that two emitters share, such as pilots, bend its weights this many
@@ -250,6 +255,9 @@ cdef class Pool(Skew):
         cdef double[3] second = [units[k - 1] / units[k], -2, units[k + 1] / units[k]]
         cdef double factor, least, cost = 0
         cdef bint seen = True
+        # Chance gives a few of so many subbands one more eigenvalue, which must not hide their shadows.
+        if K > 1 and survey.lam[K - 1] < LEAST_EDGE ** 2 and not self.shadow(survey, K - 1, R + k, units + k):
+            K = count = K - 1
         while count > 1 and self.shadow(survey, count - 1, R + k, units + k):
             count -= 1
         if count == K:
@@ -275,9 +283,30 @@ cdef class Pool(Skew):
                 break
         else:
             survey.survey(R[k], survey.snapshots, False, -1)
+        self.design_again(k, w)
+
+    cdef bint borrow(self, Survey survey, Py_ssize_t k, const cplx **R, const double *units) noexcept nogil:
+        """Survey the sum round subband k, if it needs that. A measured vector may differ too much there."""
+        cdef Py_ssize_t i, n
+        cdef double share, total = 0, squares = 0, reach = (ENOUGH + 2 * self.size) / (1.5 * survey.snapshots)
+        if not (survey.m and reach > 1) or (<Beam>self.each[k]).measured:
+            return False
+        memset(self.S, 0, self.size * self.size * sizeof(cplx))
+        for n in range(max(k - <Py_ssize_t>reach, 1), min(k + <Py_ssize_t>reach + 1, self.count)):
+            share = 1 - fabs(n - k) / reach
+            total, squares = total + share, squares + share * share
+            for i in range(self.size * self.size):
+                self.S[i] = z_scale_sub(self.S[i], R[n][i], -share * units[n] / units[k])
+        for i in range(self.size * self.size):
+            self.S[i] = z_scale(self.S[i], 1 / total)
+        survey.survey(self.S, survey.snapshots * total * total / squares, False, -1)
+        return True
+
+    cdef void design_again(self, Py_ssize_t k, cplx *w) noexcept nogil:
+        cdef Py_ssize_t i, n
         for i in range(self.looks):
             n = i * self.count + k
-            (<Beam>self.each[n]).design(w + n * size, (<Beam>self.each[n]).fresh)
+            (<Beam>self.each[n]).design(w + n * self.size, (<Beam>self.each[n]).fresh)
 
     cdef void smooth(self, PyObject **beams, const double *units, cplx *w) noexcept nogil:
         """Each pass adds the neighbours `step` away, which makes L twice that."""
@@ -358,12 +387,15 @@ cdef void pool_all(void *pool, const cplx **R, const double *units, cplx *w, bin
     cdef PyObject **beams
     for k in range(3, count - 2):  # Those with whole subbands to both sides
         (<Pool>pool).sharpen((<Beam>(<Pool>pool).each[k]).survey, k, R, units, w)
+    if follow:  # Before borrowing, which would let one mixture of emitters vote many times.
+        for b in range((<Pool>pool).looks):
+            (<Pool>pool).agree((<Pool>pool).each + b * count)
+        (<Pool>pool).find_skew(units)
+    for k in range(1, count):
+        if (<Pool>pool).borrow((<Beam>(<Pool>pool).each[k]).survey, k, R, units):
+            (<Pool>pool).design_again(k, w)
     for b in range((<Pool>pool).looks):
         beams = (<Pool>pool).each + b * count
         if not (<Beam>beams[count // 2]).null_count:  # These two would not keep a forced null.
             (<Pool>pool).smooth(beams, units, w + b * count * (<Pool>pool).size)
             (<Pool>pool).join_edges(beams, R, units, w + b * count * (<Pool>pool).size)
-        if follow:
-            (<Pool>pool).agree(beams)
-    if follow:
-        (<Pool>pool).find_skew(units)

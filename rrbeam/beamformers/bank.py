@@ -12,17 +12,17 @@ MOST_SUBBANDS = 4096
 #: A frame is this many times the number of subbands long.
 TAPS = 5
 #: Each filter is Σ cᵢ cos((2i + 1)πt) for t from -1/2 to 1/2. The two were fitted together by least squares,
-#: for a small error with equal weights (-66 dB) and with weights that are linear in frequency, for little
-#: overlap, and for little leakage. The analysis filter is 40 dB down at the next subband's centre, and over
-#: 60 dB down from 1.25 subbands on.
-ANALYSIS = (1e6, 849445, 574559, 265966, 53201, -2268, 667, -145, 71, -50, 28)
-SYNTHESIS = (1e6, 851676, 907189, 1199443, 806868, 200446, -368, 413, -1019, 1754, -10564)
+#: for a small error with equal weights (-69 dB) and with weights that are linear in frequency, for little
+#: overlap, and for little leakage. The analysis filter is 33 dB down at the next subband's centre, and over
+#: 70 dB down from 1.25 subbands on.
+ANALYSIS = (1e6, 732414, 387332, 186548, 61372, 3404, 50, -117, 82, -59, 28)
+SYNTHESIS = (1e6, 1025700, 1393184, 1758177, 1267158, 357153, -825, 835, -340, -4471, -21671)
 #: The edges' subband is split by filters that reach this many frames to each side.
 REACH = 6
 #: In their fit, a leak from beyond the edge counts this many times as much as a gap before it.
 BEYOND = 20
 #: The variance of frequency through the analysis filter, in subbands squared.
-WIDTH = 0.0915
+WIDTH = 0.0672
 
 
 def check_subbands(subbands: object) -> int:

@@ -21,7 +21,7 @@ FORMAT = "rrbeam-state"
 #: Version 2 adds `more`, the beams after the first; `subclass`; and the option `track`, with its `drifts`.
 #: Version 3 adds Wideband, and 4 `analog`. In 5, RLS has the buffer `e` in place of its inverse, `d`.
 #: In 6, Wideband has a longer bank, and two more rows for the edges of the band. In 7, its `marks` say
-#: which frames held a NaN. In 6 such a snapshot was saved as 0, and is read so.
+#: which frames held a NaN, and its filters are slightly narrower. In 6 such a snapshot is read as 0.
 #: A file is written as the oldest version that can hold it. A class states the one that its own part needs.
 VERSION = 7
 

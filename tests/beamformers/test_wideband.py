@@ -142,11 +142,12 @@ def test_a_state_of_version_3_keeps_what_it_learnt():
     assert SCENE.sinr(resumed) > learnt - 1 and resumed._bands[0]._kernel.seen > 1400
 
 
-def test_a_state_of_version_6_goes_on_as_it_would_have():
-    # It holds these 2 subbands after X[:1501], and is never written again.
+def test_a_state_of_version_6_goes_on_without_a_break():
+    # It holds these 2 subbands after X[:1501], and is never written again. Its filters were wider.
     resumed = rb.load(Path(__file__).parent / "wideband_v6.state")
     fresh = rb.Wideband(A, subbands=2, algorithm="smi")
-    assert error(resumed.process(X[1501:]), fresh.process(X)[1501:]) < 1e-8
+    y, expected = resumed.process(X[1501:]), fresh.process(X)[1501:]
+    assert error(y, expected) < 0.05 and error(y[: fresh.latency], expected[: fresh.latency]) < 0.2
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])

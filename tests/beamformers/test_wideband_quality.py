@@ -118,7 +118,13 @@ def test_the_gain_is_1_toward_the_signal_as_skewed_channels_hear_it(band):
     beamformer.process(np.fft.ifft(x, axis=0))
     heard = scene.array.steering(10) * np.exp(-2j * np.pi * np.outer(beamformer.frequencies, delays))
     errors = abs(np.sum(beamformer.weights.conj() * heard, axis=1) - 1)
-    assert np.delete(errors, 8).max() < 0.01 and errors[8] < 0.3  # Subband 8 holds both edges.
+    assert np.delete(errors, 8).max() < 0.01  # Subband 8 holds both edges.
+    if band is None:
+        assert errors[8] < 0.3
+    else:  # The signal stops short of that row, which must leave it alone up to there.
+        f = (np.arange(20) + 0.5) / 20 - 0.5
+        heard = scene.array.steering(10) * np.exp(-2j * np.pi * np.outer(f, delays))
+        assert abs(np.sum(beamformer._response(20)[0].conj() * heard, axis=1) - 1)[1:-1].max() < 0.01
 
 
 @pytest.mark.parametrize(("kind", "seed"), [("echo", 104), ("overlapping", 22)])
@@ -134,6 +140,20 @@ def test_neighbours_make_up_for_few_snapshots_unless_a_null_is_their_own(others)
     beamformer = rb.Wideband(scene.array.steering(0))
     beamformer.train(rb.open(scene).read())
     assert scene.sinr(beamformer) > scene.optimum_sinr() - (1.8 if others else 0.5)
+
+
+@pytest.mark.parametrize(("kind", "elements"), [("own bands", 2), ("echo", 2), ("skew", 4)])
+def test_subbands_share_their_first_snapshots(kind, elements):
+    """Each has 16 snapshots' worth. Alone, it would find no emitter in so few, and pass the jammers."""
+    scene, look = draw(kind, elements, 1)
+    beamformer = rb.Wideband(scene.array.steering(look), scene.array)
+    beamformer.train(rb.open(scene).read(1024))
+    assert scene.sinr(beamformer) > scene.optimum_sinr() - 4
+
+
+def test_what_they_share_does_not_lead_the_look_to_a_jammer():
+    scene, look = draw("overlapping", 8, 11004)
+    assert scene.sinr(trained(scene, look)) > scene.optimum_sinr() - 1.5
 
 
 @pytest.mark.parametrize("array", [rb.Array.ula(8), rb.Array.uca(5)], ids=["line", "circle"])
