@@ -61,6 +61,12 @@ def is_counter(heading: str) -> bool:
     return all(map(_COUNTER_WORD.fullmatch, re.sub(r"[#.]", " ", label(heading)[0]).split()))
 
 
+def numberings(columns: int) -> list[list[int]]:
+    """How programs head columns: from 0, or where there are several, from 1 or once for I and once for Q."""
+    counted = [*range(columns)]
+    return [counted, [*counted[1:], columns], counted[: columns // 2] * 2][: 3 if columns > 3 else 1]
+
+
 def is_quantity(heading: str) -> bool:
     """Whether a column is headed as an axis, or as a part of a complex number."""
     return bool(re.search(r"\b([xyziq]|re(al)?|im(ag\w*)?|mag\w*|amp\w*|gain|phase)\b", label(heading)[0]))

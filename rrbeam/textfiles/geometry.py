@@ -66,8 +66,11 @@ def _from_file(name: str, carrier: float | None) -> Array:
     values, header, titles = load_small_array(name, 8 * MAX_ELEMENTS, ("y", "x,y", "x,y,z"))
     if values.dtype.kind == "c":
         raise FormatError(f"{name} holds complex numbers, but positions are real: is it a steering vector?")
-    unit = _unit_in_titles(titles)
     headings = [_axis_and_unit(heading) for heading in header or []]
+    for heading, (axis, _) in zip(header or [], headings, strict=True):
+        if not axis and any(axis for axis, _ in headings):  # The unit of "cable (m)" is its own.
+            titles = [title.replace(heading, "") for title in titles]
+    unit = _unit_in_titles(titles)
     if any(axis for axis, _ in headings) or (len(headings) == 1 and headings[0][1]):
         positions = _by_heading(name, values, [(axis, own or unit) for axis, own in headings], carrier)
     else:

@@ -26,7 +26,7 @@ def load_scene_file(
 ) -> tuple[Scene, float | None, list[PathLike]]:
     """The scene, its carrier (`frequency` overrides the file's), and the files that were read."""
     name = os.fspath(path)
-    table = load_toml(path)
+    table = load_toml(path, [*_fields(Scene), *_fields(Emitter)])
     check_version(table, VERSION, name)
     values = check_keys(table, [*_fields(Scene), "version"], name, required=["array"])
     values.pop("version", None)

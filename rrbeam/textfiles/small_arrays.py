@@ -41,8 +41,9 @@ def load_small_array(
                 warn(f"{table.name}: {quote(title)} is taken for a title, and sets nothing; start it with #")
         if values.shape[1] > 1 and _is_numbered(table.name, values, header, columns):
             values, header = values[:, 1:], header and header[1:]
-    if not np.isfinite(values).all():
-        raise FormatError(f"{os.fspath(path)} holds NaN or infinity: give a number for every element")
+    if len(bad := np.argwhere(~np.isfinite(values)) + 1):
+        where = f"row {bad[0, 0]} of its numbers"
+        raise FormatError(f"{os.fspath(path)} holds NaN or infinity in {where}: give a number there")
     return values, header, titles
 
 

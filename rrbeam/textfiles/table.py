@@ -19,6 +19,7 @@ from .cells import (
     is_summary,
     is_unit,
     label,
+    numberings,
     split,
 )
 from .numbers import may_be_thousands, parse_number
@@ -178,7 +179,7 @@ class Table:
             comment = is_comment(line)
             cells = split(re.sub(r"^(#|%|//) *", "", line) if comment else line, self._separator)
             # pandas, with its index.
-            counted = not index and cells == ["", *map(str, range(self._cells - 1))]
+            counted = not index and any(cells == ["", *map(str, k)] for k in numberings(self._cells - 1))
             # Beside a name, only the cells where the other rows have numbers count.
             own = [cells[k] for k in self._columns] if len(cells) == self._cells else cells
             if not comment and not counted and (is_damaged_row(cells) or is_damaged_row(own)):

@@ -33,8 +33,8 @@ _INNER_LIST = re.compile(r"\[([^\[\]{}\0]*)\]")
 _COMMAS_BOTH_WAYS = re.compile(r"(?s)(?=.*\d,\d)\s*[-+]?\d+(,\d+)?(,\s+[-+]?\d+(,\d+)?)+,?\s*")
 
 
-def load_toml(path: PathLike) -> dict[str, Any]:
-    """The file's tables, with unquoted keys in lower case.
+def load_toml(path: PathLike, keys: Collection[str] = ()) -> dict[str, Any]:
+    """The file's tables, with unquoted keys in lower case. A title that starts as one of `keys` may warn.
 
     Beyond TOML it takes title lines, unquoted words, curly quotes, True and FALSE, decimal commas,
     and semicolons after a value or between a list's items. 1+2i arrives as text, for `parse_number`.
@@ -42,7 +42,7 @@ def load_toml(path: PathLike) -> dict[str, Any]:
     name = os.fspath(path)
     text = read_text(path)
     try:
-        return tomllib.loads(_mend(text, name))
+        return tomllib.loads(_mend(text, name, keys))
     except _LineError as error:
         line, cause = error.args
     except tomllib.TOMLDecodeError as error:
@@ -113,7 +113,7 @@ def _explain(cause: str) -> str:
     return cause[:1].lower() + cause[1:]
 
 
-def _mend(text: str, name: str) -> str:
+def _mend(text: str, name: str, keys: Collection[str]) -> str:
     """Strict TOML with the same line numbers."""
     strings = []
 
@@ -131,7 +131,8 @@ def _mend(text: str, name: str) -> str:
     number = 1
     for line, is_title in _statements(masked):
         own = [next(waiting) for _ in range(line.count(_SLOT))]
-        if is_title and _LIKE_A_SETTING.search(line):
+        named = is_title and {_fold(line), _fold(line).rpartition("_")[0]} & {*keys}
+        if named or (is_title and _LIKE_A_SETTING.search(line)):
             warn(
                 f"{name}, line {number}: {quote(line.replace(_SLOT, '...'))} is taken for a title, and sets "
                 "nothing. Write a setting as key = value, and start a title with #"

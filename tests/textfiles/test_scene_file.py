@@ -90,3 +90,11 @@ def test_mistakes_name_the_place(old, new, message, file):
 def test_each_example_has_interference_worth_removing(path):
     scene = load_scene(path)
     assert scene.optimum_sinr() > scene.input_sinr() + 20
+
+
+@pytest.mark.parametrize("line", ["squint", "noise_db", "Waveform qpsk"])
+def test_a_title_that_names_a_key_gets_a_warning(line, tmp_path):
+    (tmp_path / "x.toml").write_text(f'Signal on the roof\n{line}\narray = "ula:2"\n[signal]\nazimuth = 0\n')
+    with pytest.warns(rb.RrbeamWarning) as caught:
+        rb.open(tmp_path / "x.toml").close()
+    assert ["line 2" in str(each.message) for each in caught] == [True]

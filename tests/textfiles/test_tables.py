@@ -225,3 +225,8 @@ def test_any_text_reads_or_gets_a_clear_error(file, text):
 def test_words_in_place_of_the_first_element_get_a_warning(cell, file):
     with pytest.warns(rb.RrbeamWarning, match=f"'{cell}' is left out"):
         assert len(parse_array(file(f"y\n{cell}\n0.5\n1\n")).positions) == 2
+
+
+def test_the_unit_of_another_column_is_its_own(file):
+    path = file("name,x,y,z,cable (m)\na,0,0,0,1.2\nb,0,0.5,0,2.2\nc,0,1.25,0,3.2\n")
+    np.testing.assert_array_equal(parse_array(path, carrier=CARRIER).positions, LINE)

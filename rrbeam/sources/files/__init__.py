@@ -18,8 +18,8 @@ from ..base import Source
 from ..synthetic import SceneSource
 from .detect import detect
 from .formats import FORMATS
-from .iq import by_number
-from .joining import join_channels, join_in_time
+from .iq import by_number, named_pairs
+from .joining import join_channels
 from .options import Options
 from .recording import FileSource, Recording
 from .window import Pipe, Spool, Window
@@ -72,6 +72,8 @@ def _open(path: Any, files: contextlib.ExitStack) -> Window:
     names = [base + ending for base in (name, os.path.expanduser(name)) for ending in endings]
     found = next((each for each in names if os.path.exists(each) and not os.path.isdir(each)), None)
     if found is None and os.path.isdir(name):
+        if os.path.exists(os.path.join(name, "drf_properties.h5")):
+            raise UsageError(f"{name} is a Digital RF channel: list its files, as in {name}/*/rf@*.h5")
         raise UsageError(f"{name} is a folder: name the recording inside it, or list one file a channel")
     if found is None:
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), name)
@@ -84,6 +86,8 @@ def _open(path: Any, files: contextlib.ExitStack) -> Window:
 def _read_files(inputs: list[Window], kinds: list[str], options: Options) -> Recording:
     names = [file.name for file in inputs]
     name = names[0] + f" and {len(names) - 1} more" * (len(names) > 1)
+    if len({*map(os.path.realpath, names)}) < len(names):
+        warn(f"{name}: a file is listed twice, and so is read twice")
     if set(kinds) == {"kraken"}:
         from .kraken import read_series
 
@@ -98,10 +102,20 @@ def _read_files(inputs: list[Window], kinds: list[str], options: Options) -> Rec
     if len(parts) == 1:
         return parts[0]
     if all(part.serial for part in parts):
-        return join_in_time(name, parts)
+        from .digital_rf import join_stretches
+
+        return join_stretches(name, parts)
+    if named_pairs([Path(each).stem for each in names]):
+        warn(
+            f"{name} are named as I and Q, but each file is taken to hold both. If they are apart, save "
+            "them together, as in numpy.savez('OUT.npz', I=i, Q=q)"
+        )
     for part in parts:
         if part.samples.channels > 1 and part.index is None and not options.channels:
-            raise UsageError(f"several files are one channel each, but {part.name} holds more: open it alone")
+            raise UsageError(
+                f"several files are one channel each, but {part.name} holds more: open it alone, or give "
+                f"--channels {part.samples.channels} (channels=) if they were recorded at the same time"
+            )
     if names == sorted(names) != sorted(names, key=by_number) and parts[0].index is None:
         warn(f"the channels are in alphabetical order, not by number: {', '.join(names[:4])}, ...")
     return join_channels(name, parts, "one file a channel")

@@ -1,12 +1,15 @@
 """Which axis of an array is time, and which is I and Q. Every container comes through here."""
 
+import dataclasses
 from collections.abc import Sequence
+
+import numpy as np
 
 from ..._checks import MAX_ELEMENTS
 from ...errors import FormatError, UsageError
 from .columns import Table, read_columns
 from .doubt import in_doubt
-from .encoding import REAL_VALUED
+from .encoding import REAL_VALUED, Encoding
 from .iq import unnamed_order
 from .options import LAYOUTS, Options
 from .recording import Recording
@@ -18,13 +21,20 @@ CLEAR_RATIO = 4
 
 def read_array(name: str, stored: Stored, form: str, options: Options) -> Recording:
     stored, shape, channels = as_complex(stored), stored.shape, options.channels
+    fields = stored.dtype.names or ()
+    if fields and len(shape) == 1 and all(stored.dtype[field].kind in "iufc" for field in fields):
+        rows = stored.rows(0).map(lambda x: np.hstack([x[field] for field in fields]), len(fields))
+        table = Table(name, rows, Encoding.of(rows.head.real.dtype), None, fields)
+        return Recording(name, read_columns(table, options)[0], f"{form}, records")
     if stored.encoding is None:
         raise FormatError(f"{name} holds {stored.dtype.name} values, not samples: save a complex array")
     pair = _iq_axis(name, stored, options.iq)
     axes, real = [axis for axis in stored.axes if axis != pair], stored.is_real and pair is None
     if real and 2 * (channels or 0) not in shape:  # It has counters, or is not a row for each snapshot.
         channels = None
-    if real and not (len(axes) == 2 and (options.iq or channels)):  # Only the user can call it I and Q.
+    if real and len(axes) == 1 and options.iq and options.channels in (None, 1):
+        options = dataclasses.replace(options, channels=1)
+    elif real and not (len(axes) == 2 and (options.iq or channels)):  # Only the user can call it I and Q.
         raise FormatError(f"{name} is real-valued ({stored.dtype.name}, shape {shape}): {_if_real(stored)}")
     if not shape or len(axes) > 2:
         raise FormatError(f"{name} has the shape {shape}: reshape it to (snapshots, channels)")
@@ -56,9 +66,11 @@ def _iq_axis(name: str, stored: Stored, iq: str | None) -> int | None:
 
 def _if_real(stored: Stored) -> str:
     advice = "If it holds I, Q, I, Q ... give --iq pairs, and for every I and then every Q, --iq halves (iq=)"
+    if len(stored.sides) == 1:
+        return f"{REAL_VALUED}. {advice.replace('holds', 'is one channel, as')}"
     if len(stored.sides) == 2:
         advice += f". If they run along the longer axis, add --channels {min(stored.sides)}"
-    return f"{REAL_VALUED}. {advice}" if len(stored.sides) > 1 else REAL_VALUED
+    return f"{REAL_VALUED}. {advice}"
 
 
 def choose_layout(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...errors import FormatError
 from ...textfiles import table as text
-from ...textfiles.cells import is_counter, label
+from ...textfiles.cells import is_counter, label, numberings
 from ...textfiles.text import open_text
 from .arrays import choose_layout
 from .columns import Table, even_step, read_columns
@@ -24,6 +24,8 @@ from .turns import Key
 from .window import Spool, Window
 
 _BATCH_NUMBERS = 1 << 16
+#: So many rows tell samples from a pattern.
+_SEVERAL = 8
 _COMPLEX = np.dtype(np.complex128)
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 
@@ -61,10 +63,9 @@ def _parse(file: Window) -> tuple[text.Table, Rows, list[Key]]:
         data, stride = Spool(file, math.inf).add(batches(table.rows())), width * _COMPLEX.itemsize
     if not data.size:
         raise FormatError(f"{file.name} holds no whole row of samples")
-    if not table.header and min(data.size // stride, count) > 1:  # pandas heads columns 0, 1, 2 ...
-        first, second = np.frombuffer(data.bytes(0, 2 * stride), _COMPLEX).reshape(2, width)[:, :count]
-        if np.array_equal(first, np.arange(count)) and not np.array_equal(second, np.rint(second.real)):
-            data = data.part(stride)
+    head = np.frombuffer(data.bytes(0, _SEVERAL * stride), _COMPLEX).reshape(-1, width)[:, :count]
+    if (not table.header or len({*table.header}) < count) and _numbers_columns(head):
+        data = data.part(stride)
     rows = in_file(data, (data.size // stride, width), _COMPLEX).rows(0)
 
     def text_key(k: int) -> Key:
@@ -75,6 +76,18 @@ def _parse(file: Window) -> tuple[text.Table, Rows, list[Key]]:
 
     numbers = rows.map(lambda x: (x if "c" in kinds else x.real)[:, :count], count)
     return table, numbers, [*map(text_key, range(width - count))]
+
+
+def _numbers_columns(head: NDArray[Any]) -> bool:
+    """Whether the first row is 0, 1, 2 ..., as pandas heads columns, and not the start of a test pattern."""
+    first, rest, known = head[0].tolist(), head[1:], numberings(head.shape[1])
+    if first[1:] and first == known[0] and (rest[:1] != np.rint(rest[:1].real)).any():
+        return True
+    if first not in known or not known[1:]:
+        return False
+    with np.errstate(all="ignore"):
+        uneven = np.ptp(np.diff(rest).real, axis=0).min() > 0 if len(head) == _SEVERAL else False
+    return bool(uneven and not np.isin(rest, first).all())
 
 
 def _layout(name: str, rows: Rows, header: list[str], channels: int | None) -> str:

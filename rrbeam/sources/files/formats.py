@@ -55,7 +55,8 @@ FORMATS = {
 
 #: Headers that are known but not read, with the way to convert each.
 FOREIGN = {
-    rb"BLUE(EEEI|IEEE)": "a BLUE (Midas) file: convert it with sigmf_convert IN OUT, then open OUT",
+    rb"BLUE(EEEI|IEEE)": "a BLUE (Midas) file: convert it with sigmf_convert IN OUT, then open OUT. If "
+    "it is type 2000 with several channels, first set core:num_channels in OUT.sigmf-meta",
     rb"[\x07\x09]\x07\x02\0[\x01-\x20][a-z_]{3}": "from GNU Radio's File Meta Sink, with headers among the "
     "samples: in GNU Radio, connect a File Meta Source to a File Sink, then open that file",
     rb"fLaC|OggS\0|FORM....AIF|\.snd\0|caff\0": "a sound file in FLAC, Ogg, AIFF, AU or CAF: convert it "

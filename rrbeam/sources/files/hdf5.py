@@ -1,6 +1,5 @@
 """MATLAB v7.3 and plain HDF5, through h5py."""
 
-import dataclasses
 import math
 import os
 from typing import Any
@@ -10,9 +9,9 @@ from numpy.typing import NDArray
 
 from ...errors import FormatError, import_extra
 from ...textfiles.text import quote
-from .arrays import read_array
+from .digital_rf import read_stretch
 from .options import Options
-from .recording import MAX_EVENTS, Recording, losses
+from .recording import Recording
 from .stored import Rows, Stored, sliced
 from .tuning import is_tuning
 from .variables import read_variables
@@ -49,21 +48,8 @@ def read(file: Window, options: Options) -> Recording:
         visit("", root)
         root.visititems(visit)
         if {"rf_data", "rf_data_index"} <= variables.keys():
-            return _digital_rf(name, root, variables["rf_data"], options)
+            return read_stretch(name, root, variables["rf_data"], options)
         return read_variables(name, variables, "MATLAB v7.3" if matlab else "HDF5", options, attributes)
-
-
-def _digital_rf(name: str, root: Any, stored: Stored, options: Options) -> Recording:
-    """A stretch of time of one channel, whose subchannels are columns."""
-    recording = read_array(name, stored, "Digital RF", Options(layout=options.layout or "time-first"))
-    indices = {int(at): int(count) for count, at in root["rf_data_index"][:MAX_EVENTS]}
-    if list(indices) != sorted({0, *indices}):
-        raise FormatError(f"{name} is a Digital RF file with a damaged index: copy it again")
-    stated = root["rf_data"].attrs
-    rate = np.divide(stated.get("sample_rate_numerator", 0), stated.get("sample_rate_denominator", 1)).item()
-    return dataclasses.replace(
-        recording, sample_rate=rate, indices=indices, serial=True, events=losses(indices)
-    )
 
 
 def _text(attribute: Any) -> str:

@@ -23,7 +23,7 @@ _MARKS = (
     ("(?<=.)r|r(?=.)", "i"),
     (r"(?<=voltage)\d*[02468]$", None),
 )
-#: The impropriety under which samples are about as circular as chance allows.
+#: The impropriety under which samples are about as circular as chance allows. Over it, proof is harder.
 _CIRCULAR = 3
 #: No receiver is exact: power under this share of the mean, and rows beyond so many, are no evidence.
 _FLOOR, _TRUSTED = 1e-3, 1000
@@ -91,7 +91,8 @@ def unnamed_order(name: str, head: NDArray[Any], along: str = "", marked: bool =
     if along:
         readings[f"either with --channels {width}"] = f"a whole channel in each {along}"
     # With few columns, signals that are not circular often look so when they are wrongly paired.
-    clear = min(pairs, halves) < min(_CIRCULAR, max(pairs, halves) / (3 + 200 / width**2))
+    better = min(pairs, halves)
+    clear = better * max(better / _CIRCULAR, 1) ** 3 * (3 + 200 / width**2) < max(pairs, halves)
     usual = not (clear or along == "row")
     if not ((clear and pairs < halves) or (usual and (marked or width == 2))):
         in_doubt(name, readings, usual=usual)

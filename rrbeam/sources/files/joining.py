@@ -1,4 +1,4 @@
-"""Puts recordings together, as channels or one after another."""
+"""Puts recordings together, as channels. Those with sample counts are aligned by them."""
 
 import bisect
 import dataclasses
@@ -65,37 +65,23 @@ def _aligned(name: str, parts: list[Recording]) -> list[Recording]:
     counts = [part.indices for part in parts]
     if not all(counts) or all(each == counts[0] for each in counts):
         return parts
-    runs = [_runs(part) for part in parts]
+    runs = [runs_of(part) for part in parts]
     edges = sorted({edge for own in runs for run in own for edge in run[:2]})
     shared: list[Any] = [
         *filter(all, ([_within(own, *span) for own in runs] for span in itertools.pairwise(edges)))
     ]
     if not shared:
         raise FormatError(
-            f"{name}: by core:global_index the channels have no sample in common, so they are not one "
-            "capture; if they are, correct that key"
+            f"{name}: by their sample counts the channels have no sample in common, so they are not one "
+            "capture; if they are, correct those counts (core:global_index, in SigMF)"
         )
-    parts = [_from_runs(part, own) for part, own in zip(parts, zip(*shared, strict=True), strict=True)]
+    parts = [from_runs(part, own) for part, own in zip(parts, zip(*shared, strict=True), strict=True)]
     length = parts[0].samples.length
     warn(f"{name}: the channels are aligned by their sample counts, which leaves {length:,} snapshots")
     return parts
 
 
-def join_in_time(name: str, parts: list[Recording]) -> Recording:
-    """One after another, in the order of their counts. Parts that start together are channels."""
-    starts: dict[int, list[Recording]] = {}
-    for part in parts:
-        starts.setdefault(part.indices[0], []).append(part)
-    parts = [join_channels(name, own, "one file a channel") for own in starts.values()]
-    if len({(part.samples.channels, part.samples.dtype, part.sample_rate) for part in parts}) > 1:
-        raise FormatError(f"{name}: the files differ in channels or rate; list every file of each channel")
-    runs = sorted((run for part in parts for run in _runs(part)), key=lambda run: run[0])
-    if not runs or any(before[1] > after[0] for before, after in itertools.pairwise(runs)):
-        raise FormatError(f"{name}: the files overlap in time, or are empty; list those of one recording")
-    return dataclasses.replace(_from_runs(parts[0], runs), name=name, form=f"{parts[0].form}, in time order")
-
-
-def _runs(part: Recording) -> list[Run]:
+def runs_of(part: Recording) -> list[Run]:
     length = part.samples.length or 0
     places = itertools.pairwise([*(place for place in part.indices if place < length), length])
     return [(part.indices[at], part.indices[at] + stop - at, part.samples, at) for at, stop in places]
@@ -110,7 +96,7 @@ def _within(runs: list[Run], start: int, stop: int) -> Run | None:
     return None
 
 
-def _from_runs(part: Recording, runs: Sequence[Run]) -> Recording:
+def from_runs(part: Recording, runs: Sequence[Run]) -> Recording:
     """`part` with these samples in place of its own. Its events move with them."""
     samples = spliced([stretch(own, at, stop - start) for start, stop, own, at in runs])
     starts = [0, *itertools.accumulate(stop - start for start, stop, *_ in runs)]

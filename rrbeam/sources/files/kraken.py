@@ -122,6 +122,8 @@ def _frames(inputs: Sequence[Window]) -> Iterator[tuple[Header, Window]]:
     """Each header, with as much of its payload as there is."""
     for file in inputs:
         at = 0
+        if inputs[1:] and not file.size:
+            warn(f"{file.name} is empty, and is left out")
         while head := file.bytes(at, HEADER_SIZE):
             if not head[0]:
                 head = file.bytes(at, 1 << 16)

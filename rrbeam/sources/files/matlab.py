@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import FormatError
+from ...textfiles.text import FROM_OCTAVE
 from .encoding import Encoding
 from .options import Options
 from .recording import Recording
@@ -32,7 +33,9 @@ _COMPLEX_FLAG = 0x800
 
 def read(file: Window, options: Options) -> Recording:
     if not (order := _ORDERS.get(file.bytes(_HEADER - 4, 4))):
-        raise FormatError(f"{file.name} is not a MATLAB v5 to v7.3 file: save it with -v7 or -v7.3")
+        raise FormatError(
+            f"{file.name} is not a MATLAB v5 to v7.3 file: save it with -v7. If it is Octave's, {FROM_OCTAVE}"
+        )
     spool = Spool(file)
     variables: dict[str, Stored] = {}
     with reading(file.name):

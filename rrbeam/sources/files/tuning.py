@@ -11,11 +11,13 @@ from ...textfiles.text import quote
 _UNIT = r"(?:([kmg]?)(?:hz|sps|s/s))?"
 _HERTZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _NAMES = {
-    "sample-rate": r"fs|(?:rx)?samp(?:le|ling)?(?:rate|freq(?:uency)?)|rxrate|samplespersecond",
-    "frequency": r"fc|(?:cent(?:er|re)|carrier|rf|lo|rx)+freq(?:uency)?|frequency|carrier|rxlo",
+    "sample-rate": r"fs(?:amp(?:le)?)?|srate|(?:rx)?samp(?:le|ling)?(?:rate|freq(?:uency)?)|rxrate"
+    r"|samplespersecond",
+    "frequency": r"fc(?:ent(?:er|re))?|(?:cent(?:er|re)|carrier|tuning|rf|lo|rx)+freq(?:uency)?|frequency"
+    r"|f?carrier|rxlo",
 }
 #: These may mean something else, so they are pointed out and not used.
-_VAGUE = {"sample-rate": "rate|sr", "frequency": "freq|f0|lo"}
+_VAGUE = {"sample-rate": "(?:adc)?rate|sr", "frequency": "freq|f0|lo|cf"}
 _SETTING = re.compile(r"\W*([^,;:=\t|]+?)[\s\"]*(?:[,;:=\t|]| (?=\d))[\s\"]*(.*?)[\s\",;|]*")
 _BETWEEN_SETTINGS = re.compile(r"\n|(?:[,;]|(?<=\d|z) ) *(?=[A-Za-z_ ]+[=:])(?!\w*[Hh]z )")
 
@@ -45,7 +47,8 @@ def stated_tuning(name: str, settings: Mapping[str, str]) -> dict[str, Any]:
 
 
 def _match(names: str, key: str) -> re.Match[str] | None:
-    return re.fullmatch(f"(?:{names}){_UNIT}", re.sub(r"[^a-z\d/]", "", re.split(r"[.:]", key)[-1].lower()))
+    last = re.split(r"[.:]", key.removesuffix(".value"))[-1]  # Octave's HDF5 has fs as fs/value.
+    return re.fullmatch(f"(?:{names}){_UNIT}", re.sub(r"[^a-z\d/]", "", last.lower()))
 
 
 def _hertz(text: str, prefix: str | None) -> float | None:

@@ -31,8 +31,8 @@ _FEW = 32
 #: So few values are never the samples, beside more.
 _TOO_FEW = 8
 _APART = (
-    "For I and Q in separate arrays, list them as --variable I,Q or I0,Q0,I1,Q1 (variable=); for one "
-    "array with both, name it and add --iq pairs or --iq halves (iq=)"
+    "For I and Q in separate arrays, list them as --variable I,Q or I0,Q0,I1,Q1 (variable=); for "
+    "arrays with both, name them and add --iq pairs or --iq halves (iq=)"
 )
 _UNREAD = "Cell arrays, arrays of structs and pickled objects are not read: save one complex matrix"
 _CHANNEL = re.compile(r"(ch(an(nel)?)?|rx|ant(enna)?|el(ement)?|voltage)[ _]?\d+$", re.IGNORECASE)
@@ -42,7 +42,8 @@ def read_variables(
     name: str, variables: Variables, form: str, options: Options, attributes: Mapping[str, str] = {}
 ) -> Recording:
     arrays, given = _numeric(variables), options.variable
-    chosen = _choose(name, arrays, bool(options.iq)) if given is None else _named(name, arrays, given)
+    iq = bool(options.iq)
+    chosen = _choose(name, arrays, iq) if given is None else _named(name, arrays, given, iq)
     turns = _turns(name, arrays, chosen, options.channels)
     options, parts = options.for_each(len(chosen)) if turns is None else Options(), []
     for keys in chosen:
@@ -50,9 +51,9 @@ def read_variables(
         parts.append(read_array(where, apart(where, *stored) if keys[1:] else stored, form, options))
     recording = join_channels(name, parts, "one variable a channel")
     scalars = {
-        key: str(float(stored.rows(0).head.item()))
+        key: " ".join(str(float(value)) for value in sorted({*stored.rows(0).head.flat}))
         for key, stored in arrays.items()
-        if is_tuning(key) and not stored.axes and stored.is_real
+        if is_tuning(key) and stored.is_real and stored.sides in ([], [recording.samples.channels])
     }
     return dataclasses.replace(
         recording,
@@ -133,9 +134,9 @@ def _choose(name: str, variables: Variables, iq: bool) -> list[Names]:
     if not found:
         raise FormatError(f"{name} holds only real-valued arrays ({_listing(real)}): {REAL_VALUED}. {_APART}")
     largest, *others = sorted(found, key=lambda each: -each.size)
-    # One complex array goes before samples that lie apart.
+    # One complex array goes before samples that lie apart, unless it has a single channel and they more.
     rivals = [largest, *(each for each in others if each.rivals(largest))]
-    best, *rivals = sorted(rivals, key=lambda each: not each.is_one_array)
+    best, *rivals = sorted(rivals, key=lambda each: (largest.rank > 1 > each.rank, not each.is_one_array))
     families = {family(key) for keys in best.names if keys[1:] for key in keys}
     if stray := [key for key in real if family(key) in families]:
         raise FormatError(f"{name} lacks the other half of {quote(stray[0])}. {_APART}")
@@ -176,8 +177,8 @@ def _grouped(found: Sequence[Names], arrays: Variables) -> list[_Choice]:
     return [_Choice(names, arrays) for names in groups.values()]
 
 
-def _named(name: str, arrays: Variables, variable: Any) -> list[Names]:
-    """`variable` is one name or several, in a list or with commas between."""
+def _named(name: str, arrays: Variables, variable: Any, iq: bool) -> list[Names]:
+    """`variable` is one name or several, in a list or with commas between. With `iq`, each has I and Q."""
     if isinstance(variable, str):
         variable = [variable] if variable in arrays else [*map(str.strip, variable.split(","))]
     if not isinstance(variable, Sequence) or not variable:
@@ -189,7 +190,7 @@ def _named(name: str, arrays: Variables, variable: Any) -> list[Names]:
     pair_of = {key: pair for pair in pairs for key in pair}
     if {*keys} <= {*pair_of}:  # Neither half is ever read alone.
         return list(dict.fromkeys(map(pair_of.__getitem__, keys)))
-    in_twos = len(keys) % 2 == 0 and {*keys} <= {*real}
+    in_twos = not iq and len(keys) % 2 == 0 and {*keys} <= {*real}
     return list(zip(keys[::2], keys[1::2], strict=True) if in_twos else zip(keys))
 
 

@@ -376,3 +376,65 @@ def test_such_rows_with_some_missing(table):
 @pytest.mark.parametrize("shape", [(0, 6), (2, 0, 3)])
 def test_an_empty_real_array(shape):
     assert read(np.zeros(shape), iq="halves").shape == (0, 3)
+
+
+@pytest.mark.parametrize("shape", [(-1, 2), (-1,)])
+def test_with_iq_each_named_array_is_a_channel(shape, stored):
+    channels = {f"ch{k}": X[:, k].copy().view(float).reshape(shape) for k in range(4)}
+    names = [stored.prefix + name for name in channels]
+    np.testing.assert_array_equal(read(stored(**channels), variable=names, iq="pairs"), X)
+
+
+def test_a_matrix_of_i_and_one_of_q_beside_a_pilot_get_a_question(stored):
+    with pytest.raises(rb.FormatError, match=r"give --variable '.*I,.*Q' or --variable '.*pilot'"):
+        read(stored(I=X.real, Q=X.imag, pilot=X[:64, 0]))
+
+
+def test_halves_of_a_signal_that_is_not_gaussian_get_a_question(tmp_path):
+    n = np.arange(800)
+    x = np.outer(10 * np.exp(1j * (5 * np.sin(0.02 * n) + 0.1 * n)), rb.Array.ula(3).steering(20))
+    x += np.random.default_rng(3).normal(size=(800, 3, 2)) @ [0.7, 0.7j]
+    np.savetxt(tmp_path / "x.csv", np.hstack([x.real, x.imag]), delimiter=",")
+    with pytest.raises(rb.FormatError, match="--iq halves"):
+        read(tmp_path / "x.csv")
+
+
+def test_records_are_a_table(tmp_path):
+    names = ["n", *(f"{part}{k}" for part in "IQ" for k in range(4))]
+    records = np.rec.fromarrays([N, *X.real.T, *X.imag.T], names=names)
+    np.testing.assert_array_equal(read(saved(tmp_path / "x.npy", records)), X)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        *(
+            index + row
+            for index in ("", ",")
+            for row in ("0,1,2,3,4,5,6,7", "1,2,3,4,5,6,7,8", "0,1,2,3,0,1,2,3")
+        ),
+        "I,I,I,I,Q,Q,Q,Q\n0,1,2,3,0,1,2,3",
+    ],
+)
+def test_numbered_headings_are_no_snapshot(header, tmp_path):
+    x = np.round(X * 100)
+    columns = [N[:, None]] * header.startswith(",") + [x.real, x.imag]
+    np.savetxt(tmp_path / "x.csv", np.hstack(columns), "%d", ",", header=header, comments="")
+    np.testing.assert_array_equal(read(tmp_path / "x.csv", iq="halves"), x)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_ramp_keeps_its_first_row(first, tmp_path):
+    ramp = np.arange(80.0).reshape(10, 8) + first
+    np.savetxt(tmp_path / "x.csv", ramp, "%d", ",")
+    np.testing.assert_array_equal(read(tmp_path / "x.csv", iq="pairs", channels=4), ramp.view(complex))
+
+
+def test_files_named_as_i_and_q_or_listed_twice_get_a_warning(tmp_path):
+    paths = [tmp_path / "rx_i.cf32", tmp_path / "rx_q.cf32"]
+    for path, part in zip(paths, (X.real, X.imag), strict=True):
+        part.astype("<f4").tofile(path)
+    with pytest.warns(rb.RrbeamWarning, match="named as I and Q"):
+        read(paths)
+    with pytest.warns(rb.RrbeamWarning, match="listed twice"):
+        read(paths[:1] * 2)

@@ -85,3 +85,10 @@ def test_files_with_nothing_to_read(opened):
         opened(kraken_frame(CAPTURE, kind=3))
     with pytest.raises(rb.FormatError, match="claims 137,438,953,440 bytes"):
         opened(kraken_frame(CAPTURE, length=2**32 - 1))
+
+
+def test_an_empty_file_in_a_list_gets_a_warning(tmp_path):
+    (tmp_path / "0.iqf").write_bytes(kraken_frame(CAPTURE))
+    (tmp_path / "1.iqf").touch()
+    with pytest.warns(rb.RrbeamWarning, match="1.iqf is empty"), rb.open([*tmp_path.iterdir()]) as source:
+        np.testing.assert_array_equal(source.read(), CAPTURE)

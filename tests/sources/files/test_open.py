@@ -66,7 +66,7 @@ def test_wrong_sources(tmp_path):
         with pytest.raises(rb.UsageError, match=message):
             rb.open(source)
     with pytest.raises(rb.UsageError, match="one channel each"):
-        rb.open([saved(tmp_path / "x.npy", CAPTURE)] * 2)
+        rb.open([saved(tmp_path / name, CAPTURE) for name in ("x.npy", "y.npy")])
 
 
 def test_channels_that_a_shell_sorted_alphabetically_get_a_warning(tmp_path):

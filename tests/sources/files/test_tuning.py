@@ -83,33 +83,19 @@ def test_streams_are_aligned_by_their_global_index(tmp_path):
         rb.open(collection(tmp_path, [[(0, 30)], [(30, 60)]]))
 
 
-def digital_rf(path, samples, first):
-    path.parent.mkdir(exist_ok=True)
-    with h5py.File(path, "w") as file:
-        file["rf_data"] = samples.copy().view([("r", "i2"), ("i", "i2")])[..., 0]
-        file["rf_data"].attrs.update(sample_rate_numerator=10**7, sample_rate_denominator=4)
-        file["rf_data_index"] = np.array([[17 * 10**14 + first, 0]], np.uint64)
-    return path
-
-
-@pytest.mark.parametrize("width", [1, 2, 4])
-def test_digital_rf_files_go_in_time_order(width, tmp_path):
-    paths = [
-        digital_rf(tmp_path / f"ch{k}" / f"rf@{at}.h5", COUNTS[at : at + 15, k : k + width], at)
-        for k in range(0, 4, width)
-        for at in (45, 0, 15)
-    ]
-    with rb.open(paths) as source:
-        np.testing.assert_array_equal(source.read(), CAPTURE[np.r_[0:30, 45:60]])
-        assert (source.sample_rate, source.take_events()) == (2.5e6, [Event("gap", 30, 15)])
-    if width < 4:
-        with pytest.raises(rb.FormatError, match="every file of each channel"):
-            rb.open(paths[1:])
-
-
 def test_attributes_with_a_prefix_or_spelt_out(tmp_path):
     with h5py.File(tmp_path / "x.h5", "w") as file:
         file["x"] = CAPTURE
         file.attrs.update({"core:sample_rate": 2e6, "RF carrier frequency (Hz)": 2.4e9})
+    with rb.open(tmp_path / "x.h5") as source:
+        assert (source.sample_rate, source.frequency) == (2e6, 2.4e9)
+
+
+@pytest.mark.parametrize(
+    "variables", [{"fs/value": 2e6, "fc/value": 2.4e9}, {"Fsamp": 2e6, "f_center": np.full(4, 2.4e9)}]
+)
+def test_octaves_scalars_and_a_carrier_for_each_channel(variables, tmp_path):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file.update(x=CAPTURE, **variables)
     with rb.open(tmp_path / "x.h5") as source:
         assert (source.sample_rate, source.frequency) == (2e6, 2.4e9)
