@@ -134,9 +134,10 @@ def _choose(name: str, variables: Variables, iq: bool) -> list[Names]:
     if not found:
         raise FormatError(f"{name} holds only real-valued arrays ({_listing(real)}): {REAL_VALUED}. {_APART}")
     largest, *others = sorted(found, key=lambda each: -each.size)
-    # One complex array goes before samples that lie apart, unless it has a single channel and they more.
+    # One complex array goes before samples that lie apart, unless it is one channel beside a plain I and Q.
+    plain = largest.rank > 1 and re.fullmatch(r"(.*\.)?(i|re|real)", family(largest.names[0][0]))
     rivals = [largest, *(each for each in others if each.rivals(largest))]
-    best, *rivals = sorted(rivals, key=lambda each: (largest.rank > 1 > each.rank, not each.is_one_array))
+    best, *rivals = sorted(rivals, key=lambda each: (bool(plain and not each.rank), not each.is_one_array))
     families = {family(key) for keys in best.names if keys[1:] for key in keys}
     if stray := [key for key in real if family(key) in families]:
         raise FormatError(f"{name} lacks the other half of {quote(stray[0])}. {_APART}")

@@ -438,3 +438,8 @@ def test_files_named_as_i_and_q_or_listed_twice_get_a_warning(tmp_path):
         read(paths)
     with pytest.warns(rb.RrbeamWarning, match="listed twice"):
         read(paths[:1] * 2)
+
+
+def test_one_complex_channel_goes_before_the_i_and_q_of_something_else(stored):
+    with pytest.warns(rb.RrbeamWarning, match="tx_re"):
+        np.testing.assert_array_equal(read(stored(tx_re=X.real, tx_im=X.imag, rx=X[:64, 0])), X[:64, :1])
