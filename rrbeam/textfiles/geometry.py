@@ -27,6 +27,7 @@ _SPELT_OUT = {
 
 _SPEC = re.compile(r"(ula|uca|ura):(\d{1,9})(?:[x×](\d{1,9}))?(?::([^:]+?)([a-zλ]*))?")
 _FORMS = "ula:8:0.5, uca:8:0.6, ura:2x4:0.5 (in wavelengths, or with a unit such as 14mm)"
+_UNITS_ROW = r"[^#]*[,;\t|].*[(\[]\w+[)\]]\W*"
 _AXES = ("x", "y", "z")
 
 
@@ -67,10 +68,7 @@ def _from_file(name: str, carrier: float | None) -> Array:
     if values.dtype.kind == "c":
         raise FormatError(f"{name} holds complex numbers, but positions are real: is it a steering vector?")
     headings = [_axis_and_unit(heading) for heading in header or []]
-    for heading, (axis, _) in zip(header or [], headings, strict=True):
-        if not axis and any(axis for axis, _ in headings):  # The unit of "cable (m)" is its own.
-            titles = [title.replace(heading, "") for title in titles]
-    unit = _unit_in_titles(titles)
+    unit = _unit_in_titles(_without_own_units(titles, "".join(axis for axis, _ in headings)))
     if any(axis for axis, _ in headings) or (len(headings) == 1 and headings[0][1]):
         positions = _by_heading(name, values, [(axis, own or unit) for axis, own in headings], carrier)
     else:
@@ -112,6 +110,18 @@ def _axis_and_unit(heading: str) -> tuple[str, str]:
 def _names_other_things(header: list[str]) -> bool:
     """Tells a header from a title that happens to have a word for each column."""
     return not any(word in " ".join(header).lower() for word in ("array", "position", "geometry"))
+
+
+def _without_own_units(titles: list[str], axes: str) -> list[str]:
+    """In a header that names `axes`, or in its row of units, "cable (m)" says nothing of them."""
+    headers = [
+        k for k, line in enumerate(titles) if axes and re.search(rf"(?i)(?<![a-z]){axes[0]}(?![a-z])", line)
+    ]
+    if not headers:
+        return titles
+    below = titles[headers[-1] + 1 :]
+    header = re.sub(r"(?i)\b(?!pos|unit)\w+ ?[(\[]", " ", titles[headers[-1]])
+    return [*titles[: headers[-1]], header, *(line for line in below if not re.fullmatch(_UNITS_ROW, line))]
 
 
 def _unit_in_titles(titles: list[str]) -> str:

@@ -88,6 +88,7 @@ def test_a_calibration_through_a_band_holds_for_the_capture():
     assert np.linalg.norm(x[:, 1] - x[:, 0]) < 0.02 * np.linalg.norm(x[:, 0])
 
 
+@pytest.mark.filterwarnings("ignore:the receiver is not calibrated")
 def test_a_virtual_phaser_is_still_steered(start_board):
     rig = start_board("phaser")
     with rb.open(rig.uri, **rig.options, band=(50e3, 100e3)) as source:
@@ -106,6 +107,7 @@ def test_a_virtual_phaser_is_still_steered(start_board):
         ({"band": (-3e5, 1e5), "frequency": 1e5}, "below 0 Hz"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the array has a frequency")
 def test_a_band_that_cannot_work_is_named(options, words):
     with pytest.raises(rb.UsageError, match=words):
         rb.open(tones([0, 1]), **{"sample_rate": RATE, **options})

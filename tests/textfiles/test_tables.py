@@ -227,6 +227,16 @@ def test_words_in_place_of_the_first_element_get_a_warning(cell, file):
         assert len(parse_array(file(f"y\n{cell}\n0.5\n1\n")).positions) == 2
 
 
-def test_the_unit_of_another_column_is_its_own(file):
-    path = file("name,x,y,z,cable (m)\na,0,0,0,1.2\nb,0,0.5,0,2.2\nc,0,1.25,0,3.2\n")
-    np.testing.assert_array_equal(parse_array(path, carrier=CARRIER).positions, LINE)
+@pytest.mark.parametrize(
+    ("header", "cable", "scale"),
+    [
+        ("x,y,z,cable (m)", 1.2, 1),
+        ("x,y,z,cable (m)", "", 1),
+        ("x,y,z,cable\n,,,(m)", 1.2, 1),
+        ("x,y,z,(m)", "", 10),
+        ("Roof, new array (cm)\nx,y,z,cable (m)", 1.2, 0.1),
+    ],
+)
+def test_the_unit_of_another_column_is_its_own(header, cable, scale, file):
+    path = file(header + "".join(f"\n0.0,{y},0.0,{cable}" for _, y, _ in LINE))
+    np.testing.assert_allclose(parse_array(path, carrier=CARRIER).positions, np.multiply(LINE, scale))

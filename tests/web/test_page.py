@@ -132,6 +132,7 @@ def test_a_tap_on_a_phone_steers_the_chosen_beam_behind_a_circle(page, serve):
     ],
     ids=["subbands", "power inversion", "another algorithm", "no geometry"],
 )
+@pytest.mark.filterwarnings("ignore:the array has a sample rate")
 def test_each_kind_of_run_is_drawn(page, serve, options, selector, text, steers):
     bare = {"source": rb.open(jammed()[1], sample_rate=20)} if "source" in options else {}
     page.goto(serve(**options | bare)[1])

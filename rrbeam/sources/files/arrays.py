@@ -22,7 +22,12 @@ CLEAR_RATIO = 4
 def read_array(name: str, stored: Stored, form: str, options: Options) -> Recording:
     stored, shape, channels = as_complex(stored), stored.shape, options.channels
     fields = stored.dtype.names or ()
-    if fields and len(shape) == 1 and all(stored.dtype[field].kind in "iufc" for field in fields):
+    if (
+        fields
+        and len(shape) == 1
+        and shape[0]
+        and all(stored.dtype[field].kind in "iufc" for field in fields)
+    ):
         rows = stored.rows(0).map(lambda x: np.hstack([x[field] for field in fields]), len(fields))
         table = Table(name, rows, Encoding.of(rows.head.real.dtype), None, fields)
         return Recording(name, read_columns(table, options)[0], f"{form}, records")
@@ -32,7 +37,7 @@ def read_array(name: str, stored: Stored, form: str, options: Options) -> Record
     axes, real = [axis for axis in stored.axes if axis != pair], stored.is_real and pair is None
     if real and 2 * (channels or 0) not in shape:  # It has counters, or is not a row for each snapshot.
         channels = None
-    if real and len(axes) == 1 and options.iq and options.channels in (None, 1):
+    if real and len(axes) == 1 and stored.nbytes and options.iq and options.channels in (None, 1):
         options = dataclasses.replace(options, channels=1)
     elif real and not (len(axes) == 2 and (options.iq or channels)):  # Only the user can call it I and Q.
         raise FormatError(f"{name} is real-valued ({stored.dtype.name}, shape {shape}): {_if_real(stored)}")

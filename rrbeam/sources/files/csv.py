@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import FormatError
+from ...errors import FormatError, warn
 from ...textfiles import table as text
 from ...textfiles.cells import is_counter, label, numberings
 from ...textfiles.text import open_text
@@ -64,7 +64,7 @@ def _parse(file: Window) -> tuple[text.Table, Rows, list[Key]]:
     if not data.size:
         raise FormatError(f"{file.name} holds no whole row of samples")
     head = np.frombuffer(data.bytes(0, _SEVERAL * stride), _COMPLEX).reshape(-1, width)[:, :count]
-    if (not table.header or len({*table.header}) < count) and _numbers_columns(head):
+    if (not table.header or len({*table.header}) < count) and _numbers_columns(file.name, head):
         data = data.part(stride)
     rows = in_file(data, (data.size // stride, width), _COMPLEX).rows(0)
 
@@ -78,16 +78,20 @@ def _parse(file: Window) -> tuple[text.Table, Rows, list[Key]]:
     return table, numbers, [*map(text_key, range(width - count))]
 
 
-def _numbers_columns(head: NDArray[Any]) -> bool:
+def _numbers_columns(name: str, head: NDArray[Any]) -> bool:
     """Whether the first row is 0, 1, 2 ..., as pandas heads columns, and not the start of a test pattern."""
     first, rest, known = head[0].tolist(), head[1:], numberings(head.shape[1])
     if first[1:] and first == known[0] and (rest[:1] != np.rint(rest[:1].real)).any():
         return True
-    if first not in known or not known[1:]:
+    if first not in known or not known[1:] or len(head) < _SEVERAL:
         return False
     with np.errstate(all="ignore"):
-        uneven = np.ptp(np.diff(rest).real, axis=0).min() > 0 if len(head) == _SEVERAL else False
-    return bool(uneven and not np.isin(rest, first).all())
+        numbered = np.ptp(np.diff(rest).real, axis=0).min() > 0 and not np.isin(rest, first).all()
+    if numbered:
+        warn(
+            f"{name}: its first row is taken to number the columns. If it is samples, put I0,Q0 ... above it"
+        )
+    return bool(numbered)
 
 
 def _layout(name: str, rows: Rows, header: list[str], channels: int | None) -> str:

@@ -32,7 +32,7 @@ def read_stretch(name: str, root: Any, stored: Stored, options: Options) -> Reco
     recording = dataclasses.replace(
         recording, sample_rate=rate, indices=indices, serial=True, events=losses(indices)
     )
-    if not (stated.get("is_continuous") and len(indices) == 1):
+    if not stated.get("is_continuous") or len(indices) > 1 or options.layout == "channels-first":
         return recording
     runs = [
         (indices[0] + at, indices[0] + stop, recording.samples, at) for at, stop in _written(root["rf_data"])

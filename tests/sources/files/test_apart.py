@@ -420,7 +420,8 @@ def test_numbered_headings_are_no_snapshot(header, tmp_path):
     x = np.round(X * 100)
     columns = [N[:, None]] * header.startswith(",") + [x.real, x.imag]
     np.savetxt(tmp_path / "x.csv", np.hstack(columns), "%d", ",", header=header, comments="")
-    np.testing.assert_array_equal(read(tmp_path / "x.csv", iq="halves"), x)
+    with contextlib.nullcontext() if columns[2:] else pytest.warns(rb.RrbeamWarning, match="first row"):
+        np.testing.assert_array_equal(read(tmp_path / "x.csv", iq="halves"), x)
 
 
 @pytest.mark.parametrize("first", [0, 1])
@@ -443,3 +444,9 @@ def test_files_named_as_i_and_q_or_listed_twice_get_a_warning(tmp_path):
 def test_one_complex_channel_goes_before_the_i_and_q_of_something_else(stored):
     with pytest.warns(rb.RrbeamWarning, match="tx_re"):
         np.testing.assert_array_equal(read(stored(tx_re=X.real, tx_im=X.imag, rx=X[:64, 0])), X[:64, :1])
+
+
+@pytest.mark.parametrize("dtype", [float, [("n", int), ("I", float), ("Q", float)]])
+def test_an_empty_vector_gets_an_error(dtype, tmp_path):
+    with pytest.raises(rb.FormatError, match="complex"):
+        read(saved(tmp_path / "x.npy", np.zeros(0, dtype)), iq="pairs")
