@@ -257,6 +257,7 @@ cdef class Subbands(Kernel):
     cdef bint learns
     cdef object shared
     cdef Pooling pooling
+    cdef long long *due     # each kernel's, before a batch
     cdef PyObject **pooled  # This and the next three are for `pooling`, in its order.
     cdef const double **R
     cdef double *units
@@ -280,6 +281,7 @@ cdef class Subbands(Kernel):
         for k in range(self.count):
             kernel = self.kernels[rows[k]]
             self.pooled[k] = <PyObject *>kernel
+        self.due = <long long *>self.scratch(self.count * sizeof(long long))
         self.R = <const double **>self.scratch(self.count * sizeof(double *))
         self.units = <double *>self.scratch((1 + 2 * self.beams * self.m) * self.count * sizeof(double))
         self.w, self.shared = self.units + self.count, shared
@@ -332,10 +334,10 @@ cdef class Subbands(Kernel):
     cdef Py_ssize_t run_batch(self, const cplx *x, Py_ssize_t n, cplx *y) except -1 nogil:
         """Returns how many snapshots were done."""
         cdef Py_ssize_t k, f, frames = self.bank.batch
-        cdef long long due
         cdef bint refreshed = False
         for k in range(self.count if self.pooling else 0):
             frames = min(until_refresh(<Adaptive>self.each[k]), frames)
+            self.due[k] = (<Adaptive>self.each[k]).due
         n = min(n, frames * self.bank.hop - self.bank.filled)
         frames = (self.bank.filled + n) // self.bank.hop
         self.bank.take(x, n)
@@ -344,11 +346,13 @@ cdef class Subbands(Kernel):
         self.bank.split(frames)
         self.bank.spoil(frames)
         for k in range(self.count if frames else 0):
-            due = (<Adaptive>self.each[k]).due if self.pooling else 0
             self.run_subband(k, frames)
-            if self.pooling != NULL and (<Adaptive>self.each[k]).due != due:
+            if self.pooling != NULL and (<Adaptive>self.each[k]).due != self.due[k]:
                 refreshed = True
         if refreshed:
+            for k in range(self.count):  # Near a NaN, the rows are out of step. The pool needs all afresh.
+                if (<Adaptive>self.each[k]).due == self.due[k]:
+                    (<Designed>self.each[k]).redesign(False)
             self.share(True)
         if frames:
             self.bank.join(frames)

@@ -131,6 +131,15 @@ def test_a_state_holds_measured_vectors_a_nan_and_a_tracked_look(tmp_path):
         assert second.skipped == 1 and error(second.weights, first.weights) < 1e-9
 
 
+@pytest.mark.parametrize("cut", [530, 550, 570, 590])
+def test_a_state_resumes_while_a_nan_has_the_rows_out_of_step(cut):
+    x = X.copy()
+    x[570, 0] = np.nan  # The frames that hold it begin just before a refresh.
+    whole, first = (rb.Wideband(A, ARRAY, 16) for _ in range(2))
+    y, head = whole.process(x), first.process(x[:cut])
+    assert error(np.concatenate([head, copy.copy(first).process(x[cut:])]), y) < 1e-8
+
+
 def test_a_state_of_version_3_keeps_what_it_learnt():
     # It holds these 4 subbands after X[:1501], and is never written again.
     resumed = rb.load(Path(__file__).parent / "wideband_v3.state")
