@@ -168,10 +168,10 @@ def test_a_nan_spoils_only_the_frames_that_hold_it(bad, adapt, algorithm):
     x[2500, 2] = bad
     options = {"update_every": 2048} if algorithm == "robust" else {}
     spoilt, clean = (rb.Wideband(A, subbands=16, algorithm=algorithm, **options) for _ in range(2))
-    y, expected = (
-        in_pieces(spoilt, x) if adapt else spoilt.process(x, adapt=False),
-        clean.process(X, adapt=adapt),
-    )
+    y = in_pieces(spoilt, x) if adapt else spoilt.process(x, adapt=False)
+    expected = clean.process(X, adapt=adapt)
+    touched = np.flatnonzero(abs(y - expected) > 1e-9) - clean.latency
+    assert 2500 - clean.latency < touched.min() < 2500 < touched.max() < 2500 + clean.latency
     changed = np.flatnonzero(abs(y - expected) > (0.01 if options and adapt else 1e-12)) - clean.latency
     assert spoilt.skipped == 1 and np.isfinite(y).all()
     assert 2424 <= changed.min() < 2500 < changed.max() < 2496 + 80

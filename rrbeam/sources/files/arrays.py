@@ -21,16 +21,8 @@ CLEAR_RATIO = 4
 
 def read_array(name: str, stored: Stored, form: str, options: Options) -> Recording:
     stored, shape, channels = as_complex(stored), stored.shape, options.channels
-    fields = stored.dtype.names or ()
-    if (
-        fields
-        and len(shape) == 1
-        and shape[0]
-        and all(stored.dtype[field].kind in "iufc" for field in fields)
-    ):
-        rows = stored.rows(0).map(lambda x: np.hstack([x[field] for field in fields]), len(fields))
-        table = Table(name, rows, Encoding.of(rows.head.real.dtype), None, fields)
-        return Recording(name, read_columns(table, options)[0], f"{form}, records")
+    if _is_table_of_records(stored):
+        return _read_records(name, stored, form, options)
     if stored.encoding is None:
         raise FormatError(f"{name} holds {stored.dtype.name} values, not samples: save a complex array")
     pair = _iq_axis(name, stored, options.iq)
@@ -58,6 +50,19 @@ def read_array(name: str, stored: Stored, form: str, options: Options) -> Record
     return Recording(name, samples, form, settings={"layout": layout} if layout else {})
 
 
+def _is_table_of_records(stored: Stored) -> bool:
+    kinds = {stored.dtype[field].kind for field in stored.dtype.names or ()}
+    return bool(kinds and kinds <= {*"iufc"} and len(stored.shape) == 1 and stored.shape[0])
+
+
+def _read_records(name: str, stored: Stored, form: str, options: Options) -> Recording:
+    """Each field is a column, headed by its name."""
+    fields = stored.dtype.names or ()
+    rows = stored.rows(0).map(lambda x: np.hstack([x[field] for field in fields]), len(fields))
+    table = Table(name, rows, Encoding.of(rows.head.real.dtype), None, fields)
+    return Recording(name, read_columns(table, options)[0], f"{form}, records")
+
+
 def _iq_axis(name: str, stored: Stored, iq: str | None) -> int | None:
     """Of the axes of length 2, the last is I and Q in pairs, and the first is I and Q in halves."""
     shape = stored.shape
@@ -70,9 +75,9 @@ def _iq_axis(name: str, stored: Stored, iq: str | None) -> int | None:
 
 
 def _if_real(stored: Stored) -> str:
-    advice = "If it holds I, Q, I, Q ... give --iq pairs, and for every I and then every Q, --iq halves (iq=)"
-    if len(stored.sides) == 1:
-        return f"{REAL_VALUED}. {advice.replace('holds', 'is one channel, as')}"
+    holds = "is one channel, as" if len(stored.sides) == 1 else "holds"
+    advice = f"If it {holds} I, Q, I, Q ... give --iq pairs, and for every I and then every Q, "
+    advice += "--iq halves (iq=)"
     if len(stored.sides) == 2:
         advice += f". If they run along the longer axis, add --channels {min(stored.sides)}"
     return f"{REAL_VALUED}. {advice}"

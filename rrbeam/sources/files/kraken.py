@@ -84,6 +84,9 @@ def read(file: Window, options: Options) -> Recording:
 
 def read_series(name: str, inputs: Sequence[Window]) -> Recording:
     """Files that follow one another in time."""
+    for file in inputs:
+        if len(inputs) > 1 and not file.size:
+            warn(f"{file.name} is empty, and is left out")
     events: list[Event] = []
     piped, failure = any(file.piped for file in inputs), None
     inputs = inputs if piped else sorted(inputs, key=_began)
@@ -122,8 +125,6 @@ def _frames(inputs: Sequence[Window]) -> Iterator[tuple[Header, Window]]:
     """Each header, with as much of its payload as there is."""
     for file in inputs:
         at = 0
-        if inputs[1:] and not file.size:
-            warn(f"{file.name} is empty, and is left out")
         while head := file.bytes(at, HEADER_SIZE):
             if not head[0]:
                 head = file.bytes(at, 1 << 16)
