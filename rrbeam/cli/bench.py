@@ -88,7 +88,7 @@ def _band_rate(elements: int, dtype: str) -> float:
     from ..analysis.throughput import calls_a_second, workload
 
     x = workload(elements, 65536)[1].astype(dtype)
-    with sources.open(x, sample_rate=1, band=(0.2, 0.1)) as source:
+    with sources.open(x, sample_rate=1e6, band=(2e5, 1e5)) as source:
         return len(x) * calls_a_second(lambda: (source.read(), source.rewind()))  # type: ignore[func-returns-value]
 
 
