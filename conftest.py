@@ -15,7 +15,9 @@ def pytest_addoption(parser):
         help="folder of outside data: recordings/renew/*.mat and boards/*.xml (see docs/development.md)",
     )
     parser.addoption("--require-iiod", action="store_true", help="fail, not skip, what needs libiio's iiod")
-    parser.addoption("--require-programs", action="store_true", help="the same for Chromium and GNU Radio")
+    parser.addoption(
+        "--require-programs", action="store_true", help="the same for Chromium, GNU Radio and SoX"
+    )
 
 
 @pytest.fixture(scope="session")
