@@ -116,7 +116,7 @@ def test_grcc_compiles_the_example_which_finds_its_tone(flowgraph, rrbeam, progr
     assert rrbeam("gnuradio", "install").status == 0
     subprocess.run([program("grcc", "gnuradio"), EXAMPLE], check=True, capture_output=True)
     script = """
-        import time, numpy as np
+        import os, time, numpy as np
         from beamformer_example import Qt, beamformer_example, blocks
         application = Qt.QApplication([])
         top, sink = beamformer_example(), blocks.vector_sink_c()
@@ -127,6 +127,7 @@ def test_grcc_compiles_the_example_which_finds_its_tone(flowgraph, rrbeam, progr
         top.stop(), top.wait()
         top.set_look(50)
         np.savez("out.npz", beam=sink.data()[-20_000:], look=top.beamformer.beamformer.constraints.C[:, 0])
+        os._exit(0)  # GNU Radio's Qt sink may crash as Python shuts down, with or without our block.
     """
     flowgraph(script, "")
     with np.load("out.npz") as out:
