@@ -7,6 +7,8 @@ from ._output import print_rows, si
 
 #: How many of an emitter's aliases are printed. --json has them all.
 MOST_ALIASES = 4
+#: A constant that is less than this far over the noise is taken for the receiver's own DC offset.
+WEAK_DC_DB = 6
 
 
 def print_summary(result: dict[str, Any], file: TextIO) -> None:
@@ -55,6 +57,9 @@ def _seen(beam: dict[str, Any]) -> list[list[str]]:
         f"{beam['look'][0]:z.1f}°, {signal(beam['signal'])}; {f'others at {others}' if others else unplaced}"
     )
     rows = [["look", words]]
+    for one in beam["emitters"]:  # An offset that all channels share, as an RTL-SDR's do, lies at broadside.
+        if not one["wanted"] and abs(one["azimuth"]) < 2 and one["snr_db"] < WEAK_DC_DB:
+            rows.append(["DC offset", f"{one['azimuth']:z.1f}° is weak, and may be one: try --remove-dc"])
     if {len(one["aliases"]) for one in beam["emitters"]} == {1}:  # As behind any line array: one row will do.
         mirrored = ", ".join(_direction(*one["aliases"][0]) for one in beam["emitters"])
         rows.append(["aliases", f"the emitters could also be at {mirrored}"])

@@ -19,15 +19,13 @@ from ..estimation.report import Report
 from ..sinks import check_output
 from ..sources.base import STRETCH_SAMPLES, Source
 from ._output import ForceFlag, JsonFlag, print_json, print_rows, progress
-from ._run_report import aliases
+from ._run_report import WEAK_DC_DB, aliases
 from ._scan_subbands import show_subbands
 from ._source import Duration, SourceOptions, SpanFlag, geometry, parse_span
 
 #: What is read from a board, or from a scene that never ends, unless the user says otherwise.
 ENDLESS_SNAPSHOTS = 65536
 GRID_STEP = 0.25
-#: A constant that is less than this far over the noise is taken for the receiver's own DC offset.
-WEAK_DC_DB = 6
 
 
 def command(

@@ -65,3 +65,11 @@ def test_aliases_are_listed(rrbeam):
     assert "30.0° could also be -150.0°, -30.0°, 150.0°" in rrbeam(*sparse).out
     (emitter,) = rrbeam(*sparse, "--json").json["emitters"]
     np.testing.assert_allclose(emitter["aliases"], [[-150, 0], [-30, 0], [150, 0]], atol=0.05)
+
+
+def test_the_offset_of_unsigned_samples_is_pointed_out(rrbeam):
+    x = rb.open(rb.Scene(rb.Array.ula(5), rb.Emitter(20, 28), snapshots=2000)).read()
+    np.round(0.7 * x.astype(complex).view(float) + 127.5).astype("u1").tofile("x.cu8")
+    run = ("run", "x.cu8", "--channels=5", "--array=ula:5", "--look=20")
+    assert "try --remove-dc" in rrbeam(*run).out
+    assert "signal seen; no others\n" in (out := rrbeam(*run, "--remove-dc").out) and "DC" not in out
