@@ -125,6 +125,8 @@ def test_a_calibration_burst_is_one_event_and_stays_marked_in_a_copy(tmp_path):
         with rb.open(given) as source:
             np.testing.assert_array_equal(source.read(), CAPTURE)
             assert source.take_events() == [Event("calibration", 20, 15, "xcorr")]
+    with rb.open(metas) as source, pytest.warns(rb.RrbeamWarning, match="cannot mark calibration"):
+        rb.Pipeline(source, record=True, outputs=[tmp_path / "copy.npy"]).run()
 
 
 def test_cut_off_data(tmp_path):
