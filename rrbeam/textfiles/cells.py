@@ -15,7 +15,7 @@ _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _UNIT = re.compile(r"[(\[]?([cm]?m|in|λ|wavelengths?|[muµn]?[sv]|deg|°|rad|db\w{0,2}|counts?|-)[)\]]?")
 _COUNTER_WORD = re.compile(
     r"n[or]?|num(ber)?|idx?|index|row|element|ant(enna)?|ch(annel)?|samples?|snapshot|frame"
-    r"|t|time(stamp)?|[mun]?s|sec(onds)?"
+    r"|t|time(stamp)?|[muµn]?s|sec(onds)?"
 )
 _MISSING = re.compile(r"n/?a|n\.a\.|null|none|tbd|missing|unknown|\?+", re.IGNORECASE)
 _SUMMARY = re.compile(r"((sub|grand) ?)?(totals?|sum(me)?|gesamt|mean|average|avg|count)\b\W*", re.IGNORECASE)
@@ -94,7 +94,7 @@ def is_damaged_row(cells: list[str]) -> bool:
     """Tells "O.5 1", "n/a,2" and "1,2,x" from titles such as "Array 2"."""
     if cells and all(is_missing(cell) or parse_number(cell) is not None for cell in cells):
         return any(map(is_missing, cells)) or any(re.search(r"\d", cell) for cell in cells)
-    words = [cell for cell in cells if cell and parse_number(cell) is None]
+    words = [cell for cell in cells if cell in ("i", "I") or (cell and parse_number(cell) is None)]
     numbers = sum(map(bool, cells)) - len(words) if any(re.search(r"\d", cell) for cell in cells) else 0
     if numbers > len(words):
         return True

@@ -8,7 +8,7 @@ _FLAGS = re.IGNORECASE | re.ASCII
 _IS_REAL = re.compile(rf"[+-]?{_REAL}", _FLAGS)
 _IS_COMPLEX = re.compile(rf"(?:([+-]?{_REAL}) *([+-]) *|)([+-]?)({_IMAGINARY})", _FLAGS)
 _UNIT = re.compile(r"^[ij](?!nf)|[ij]$|[ *]", _FLAGS)
-_NAME = re.compile(r"[ij] ?\d+", _FLAGS)  # I0 heads a column.
+_NAME = re.compile(r"[ij] ?\d+|i\.\d+", _FLAGS)  # I0 heads a column, and so does pandas' I.1.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 

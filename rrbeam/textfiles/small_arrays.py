@@ -27,6 +27,8 @@ def load_small_array(
     header, titles = None, []
     if _is_npy(path):
         values = _from_npy(os.fspath(path), most)
+        if _counts(values) and (values != values[0])[:, 1:].any():
+            warn(f"{os.fspath(path)}: if its first column only numbers the elements, remove that column")
     else:
         with open_text(path) as file:
             table = Table(os.fspath(path), file)
@@ -39,6 +41,8 @@ def load_small_array(
             headed = headed or all(is_quantity(cell) and " " not in label(cell)[0] for cell in cells)
             if re.fullmatch(r"[^\W\d][\w ()]*[:=]\s*[-+.]?\d[\w.,+ -]*", title.rstrip(",;")[:200]):
                 warn(f"{table.name}: {quote(title)} is taken for a title, and sets nothing; start it with #")
+        if not header and values.shape[1] > 1 and values[0].tolist() == [*range(values.shape[1])]:
+            warn(f"{table.name}: its first row is read as an element. If it numbers the columns, remove it")
         if values.shape[1] > 1 and _is_numbered(table.name, values, header, columns):
             values, header = values[:, 1:], header and header[1:]
     if len(bad := np.argwhere(~np.isfinite(values)) + 1):
@@ -47,15 +51,21 @@ def load_small_array(
     return values, header, titles
 
 
-def _is_numbered(name: str, values: NDArray[Any], header: list[str] | None, columns: Sequence[str]) -> bool:
-    first, (rows, width) = values[:, 0].real, values.shape
+def _counts(values: NDArray[Any]) -> bool:
+    """Whether the first column may number the rows: from anywhere, and with a few numbers missing."""
+    first = values[:, 0].real
     with np.errstate(all="ignore"):
         steps = np.diff(np.sort(first))
-    # Elements may be numbered from anywhere, and a few numbers may be missing.
-    counts = np.isfinite(first).all() and (first == np.rint(first)).all() and first.min() >= 0
-    counts = counts and rows > 1 and (rows > 2 or first[0] == 1) and steps.min() == 1 and steps.mean() < 1.5
+    whole = np.isfinite(first).all() and (first == np.rint(first)).all() and first.min() >= 0
+    return bool(
+        whole and len(steps) and (len(steps) > 1 or first[0] == 1) and steps.min() == 1 and steps.mean() < 1.5
+    )
+
+
+def _is_numbered(name: str, values: NDArray[Any], header: list[str] | None, columns: Sequence[str]) -> bool:
+    counts, (rows, width) = _counts(values), values.shape
     if header and is_counter(header[0]):
-        if counts and (np.diff(first) < 0).any():
+        if counts and (np.diff(values[:, 0].real) < 0).any():
             warn(f"{name} is not in the order of its numbers: the rows are taken as the channels, in turn")
         return True
     # If the rest never changes, the first column is all that tells the rows apart.

@@ -57,6 +57,8 @@ class Table:
             if self._samples and line.startswith("# type: ") and line.endswith("matrix"):
                 raise self._error(number, f"a second of Octave's variables starts here; {FROM_OCTAVE}")
             if is_comment(line):
+                if self._samples and len(self.titles) < HEAD_LINES:  # Settings may follow the samples.
+                    self.titles.append(line)
                 continue
             try:
                 if row := self._parse(number, line):

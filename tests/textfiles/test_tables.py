@@ -142,6 +142,12 @@ def test_positions_that_cannot_be_read(text, message, file):
         parse_array(file(text))
 
 
+def test_numbered_positions_in_an_array_get_a_warning(tmp_path):
+    np.save(tmp_path / "x.npy", [[1, 0], [2, 0.5], [3, 1]])
+    with pytest.warns(rb.RrbeamWarning, match="only numbers the elements"):
+        parse_array(tmp_path / "x.npy")
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -240,3 +246,8 @@ def test_words_in_place_of_the_first_element_get_a_warning(cell, file):
 def test_the_unit_of_another_column_is_its_own(header, cable, scale, file):
     path = file(header + "".join(f"\n0.0,{y},0.0,{cable}" for _, y, _ in LINE))
     np.testing.assert_allclose(parse_array(path, carrier=CARRIER).positions, np.multiply(LINE, scale))
+
+
+def test_a_first_row_that_may_number_the_columns_gets_a_warning(file):
+    with pytest.warns(rb.RrbeamWarning, match="first row is read as an element"):
+        assert len(parse_array(file("0,1,2\n0.0,0.0,0\n0.5,0.0,0\n0.0,0.5,0\n")).positions) == 4

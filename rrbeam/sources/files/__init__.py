@@ -92,33 +92,35 @@ def _read_files(inputs: list[Window], kinds: list[str], options: Options) -> Rec
         from .kraken import read_series
 
         return _counted(read_series(name, inputs), options)
-    options, parts = options.for_each(len(inputs)), []
-    for file, kind in zip(inputs, kinds, strict=True):
-        module, function = FORMATS[kind].reader.split(".")
-        read = getattr(importlib.import_module(f".{module}", __name__), function)
-        if file.piped and not FORMATS[kind].streamed:
-            file = Spool(file).copy(file.file)
-        parts.append(_counted(read(file, options), options))
+    if apart := named_pairs([Path(each).stem for each in names]):
+        warn(
+            f"{name} are named as I and Q, but each file is taken to hold both. If they are apart, save "
+            "them together, as in numpy.savez('OUT.npz', I=i, Q=q)"
+        )
+    own = options.for_each(len(inputs))
+    parts = [_counted(_read_file(file, kind, own), own) for file, kind in zip(inputs, kinds, strict=True)]
     if len(parts) == 1:
         return parts[0]
     if all(part.serial for part in parts):
         from .digital_rf import join_stretches
 
         return join_stretches(name, parts)
-    if named_pairs([Path(each).stem for each in names]):
-        warn(
-            f"{name} are named as I and Q, but each file is taken to hold both. If they are apart, save "
-            "them together, as in numpy.savez('OUT.npz', I=i, Q=q)"
-        )
     for part in parts:
-        if part.samples.channels > 1 and part.index is None and not options.channels:
+        if (count := part.samples.channels) not in (1, options.channels) and part.index is None:
+            flag = f", or give --channels {count} (channels=) if they were recorded at the same time"
             raise UsageError(
-                f"several files are one channel each, but {part.name} holds more: open it alone, or give "
-                f"--channels {part.samples.channels} (channels=) if they were recorded at the same time"
+                f"several files are one channel each, but {part.name} holds more: open it alone"
+                + flag * (not apart)
             )
     if names == sorted(names) != sorted(names, key=by_number) and parts[0].index is None:
         warn(f"the channels are in alphabetical order, not by number: {', '.join(names[:4])}, ...")
     return join_channels(name, parts, "one file a channel")
+
+
+def _read_file(file: Window, kind: str, options: Options) -> Recording:
+    module, function = FORMATS[kind].reader.split(".")
+    read = getattr(importlib.import_module(f".{module}", __name__), function)
+    return read(Spool(file).copy(file.file) if file.piped and not FORMATS[kind].streamed else file, options)
 
 
 def _counted(recording: Recording, options: Options) -> Recording:

@@ -1,6 +1,5 @@
 """Which axis of an array is time, and which is I and Q. Every container comes through here."""
 
-import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +10,7 @@ from .columns import Table, read_columns
 from .doubt import in_doubt
 from .encoding import REAL_VALUED, Encoding
 from .iq import unnamed_order
-from .options import LAYOUTS, Options
+from .options import Options
 from .recording import Recording
 from .stored import Stored, as_complex
 
@@ -20,47 +19,41 @@ CLEAR_RATIO = 4
 
 
 def read_array(name: str, stored: Stored, form: str, options: Options) -> Recording:
-    stored, shape, channels = as_complex(stored), stored.shape, options.channels
-    if _is_table_of_records(stored):
-        return _read_records(name, stored, form, options)
+    stored, shape = as_complex(stored), stored.shape
     if stored.encoding is None:
-        raise FormatError(f"{name} holds {stored.dtype.name} values, not samples: save a complex array")
+        return _read_records(name, stored, form, options)
     pair = _iq_axis(name, stored, options.iq)
-    axes, real = [axis for axis in stored.axes if axis != pair], stored.is_real and pair is None
-    if real and 2 * (channels or 0) not in shape:  # It has counters, or is not a row for each snapshot.
-        channels = None
-    if real and len(axes) == 1 and stored.nbytes and options.iq and options.channels in (None, 1):
-        options = dataclasses.replace(options, channels=1)
-    elif real and not (len(axes) == 2 and (options.iq or channels)):  # Only the user can call it I and Q.
+    real = stored.is_real and pair is None
+    axes = [axis for axis in range(len(shape)) if axis != pair]
+    if len(axes) != 2 or not (options.layout or (options.channels or 1) > 1):  # Or else it may be a snapshot.
+        axes = [axis for axis in axes if shape[axis] != 1] or axes[:1]
+    sides = [shape[axis] for axis in axes]
+    # Only the user can call real numbers I and Q.
+    if real and not (options.iq or (sides[1:] and options.channels and 2 * options.channels in sides)):
         raise FormatError(f"{name} is real-valued ({stored.dtype.name}, shape {shape}): {_if_real(stored)}")
-    if not shape or len(axes) > 2:
+    if len(axes) not in (1, 2):
         raise FormatError(f"{name} has the shape {shape}: reshape it to (snapshots, channels)")
-    if shape[2:] == (2,) * (pair == 2) and shape[1:] and (options.layout or (channels or 1) > 1):
-        axes = [0, 1]  # It may be one snapshot of several channels.
-    time, layout, found = min(axes, default=shape.index(min(shape))), None, None
-    if len(axes) == 2:
-        layout = choose_layout(name, [shape[axis] for axis in axes], real, channels, options.layout)
-        time = axes.pop(LAYOUTS.index(layout))
-    if real:
-        samples, found = read_columns(Table(name, stored.rows(time), stored.encoding, layout), options)
+    layout = choose_layout(name, sides, real, options) if sides[1:] else None
+    rows, found = stored.rows(axes[layout == "channels-first"]), list[str]()
+    if pair is not None:
+        samples = rows.samples(stored.encoding, "halves" if pair < axes[layout == "time-first"] else "pairs")
+    elif real or (layout and (rows.read(0, 16).imag == 0).all(axis=0).any()):  # A real column.
+        samples, found = read_columns(Table(name, rows, stored.encoding, layout, cautious=not real), options)
     else:
-        order = None if pair is None else "halves" if pair < max(axes, default=0) else "pairs"
-        samples = stored.rows(time).samples(stored.encoding, order)
-    form = ", ".join(filter(None, [form, " × ".join(map(str, shape)), layout, found]))
+        samples = rows.samples(stored.encoding)
+    form = ", ".join(filter(None, [form, " × ".join(map(str, shape)), layout, *found]))
     return Recording(name, samples, form, settings={"layout": layout} if layout else {})
-
-
-def _is_table_of_records(stored: Stored) -> bool:
-    kinds = {stored.dtype[field].kind for field in stored.dtype.names or ()}
-    return bool(kinds and kinds <= {*"iufc"} and len(stored.shape) == 1 and stored.shape[0])
 
 
 def _read_records(name: str, stored: Stored, form: str, options: Options) -> Recording:
     """Each field is a column, headed by its name."""
     fields = stored.dtype.names or ()
+    if not fields or len(stored.shape) != 1 or any(stored.dtype[key].kind not in "iufc" for key in fields):
+        raise FormatError(f"{name} holds {stored.dtype.name} values, not samples: save a complex array")
     rows = stored.rows(0).map(lambda x: np.hstack([x[field] for field in fields]), len(fields))
     table = Table(name, rows, Encoding.of(rows.head.real.dtype), None, fields)
-    return Recording(name, read_columns(table, options)[0], f"{form}, records")
+    samples, found = read_columns(table, options)
+    return Recording(name, samples, ", ".join([form, "records", *found]))
 
 
 def _iq_axis(name: str, stored: Stored, iq: str | None) -> int | None:
@@ -75,32 +68,30 @@ def _iq_axis(name: str, stored: Stored, iq: str | None) -> int | None:
 
 
 def _if_real(stored: Stored) -> str:
-    holds = "is one channel, as" if len(stored.sides) == 1 else "holds"
-    advice = f"If it {holds} I, Q, I, Q ... give --iq pairs, and for every I and then every Q, "
-    advice += "--iq halves (iq=)"
+    advice = "if it holds I, Q, I, Q ... give --iq pairs, and for every I and then every Q, --iq halves (iq=)"
+    if len(stored.sides) == 1:
+        advice += ". If M channels take turns in it, give --iq pairs and --channels M"
     if len(stored.sides) == 2:
         advice += f". If they run along the longer axis, add --channels {min(stored.sides)}"
-    return f"{REAL_VALUED}. {advice}"
+    return f"{advice}. If not, {REAL_VALUED}"
 
 
-def choose_layout(
-    name: str, sides: Sequence[int], real: bool, channels: int | None, layout: str | None, down: bool = False
-) -> str:
+def choose_layout(name: str, sides: Sequence[int], real: bool, options: Options, down: bool = False) -> str:
     """Time is the longer axis. Where that is not clear, it stops, unless time usually runs `down`."""
     first, second = sides
     counts = {"time-first": second / (1 + real), "channels-first": first / (1 + real)}
-    fits = [key for key, count in counts.items() if 0 < count <= MAX_ELEMENTS and channels in (None, count)]
-    said, wanted = f"{name} is {first} × {second}", f"{channels or f'1 to {MAX_ELEMENTS:,}'} channels"
-    if layout not in (None, *fits):
-        raise UsageError(f"{said}, so {layout} does not give {wanted}: correct --layout (layout=)")
+    possible = [key for key in counts if 0 < counts[key] <= MAX_ELEMENTS]
+    fits = [key for key in possible if counts[key] == options.channels] or possible
+    said, limit = f"{name} is {first} × {second}", f"1 to {MAX_ELEMENTS:,}"
+    if options.layout not in (None, *fits):
+        wanted = f"{options.channels or limit} channels"
+        raise UsageError(f"{said}, so {options.layout} does not give {wanted}: correct --layout (layout=)")
     if not fits:
-        if channels:
-            raise UsageError(f"{said}, which does not fit --channels (channels=): correct it")
-        raise FormatError(f"{said}, but there must be {wanted}")
-    if not layout and len(fits) > 1 and max(sides) < CLEAR_RATIO * min(sides):
+        raise FormatError(f"{said}, but there must be {limit} channels")
+    if not options.layout and fits[1:] and max(sides) < CLEAR_RATIO * min(sides):
         of = "I and Q values" if real else "channels"
         readings = {"--layout time-first": f"{first} snapshots of {second} {of}"}
         readings["--layout channels-first"] = f"{first} {of} of {second} snapshots"
         in_doubt(name, readings, usual=down)
         return "time-first"
-    return layout or min(fits, key=counts.__getitem__)
+    return options.layout or min(fits, key=counts.__getitem__)

@@ -13,7 +13,8 @@ from ...textfiles import table as text
 from ...textfiles.cells import is_counter, label, numberings
 from ...textfiles.text import open_text
 from .arrays import choose_layout
-from .columns import Table, even_step, read_columns
+from .columns import Table, read_columns
+from .counters import even_step
 from .encoding import Encoding
 from .iq import by_number, named_pairs
 from .options import Options
@@ -35,17 +36,19 @@ def read(file: Window, options: Options) -> Recording:
     header = parsed.header or []
     if header and all(map(str.isdigit, header[1:])) and not header[0].strip("0"):
         header = header if len(header) > 1 and not header[0] else []  # pandas numbers its columns.
-    layout = options.layout or _layout(name, rows, header, options.channels)
+    layout = options.layout or _layout(name, rows, header, options)
     if layout == "channels-first":
         values = rows.read(0, rows.length)
-        numbered = len(values) > 1 and (values[:, 0] - np.arange(len(values)) == (values[0, 0] == 1)).all()
+        # Two samples may well be 0 and 1.
+        numbered = len(values) > 2 and (values[:, 0] - np.arange(len(values)) == (values[0, 0] == 1)).all()
         rows = in_memory(values[:, int(numbered or any(map(is_counter, header[:1]))) :]).rows(1)
         header, texts = parsed.row_names(len(values)) or [], []
-    table = Table(name, rows, Encoding(np.dtype(float)), layout, header, texts, parsed.ends_in_comma)
-    samples, form = read_columns(table, options)
+    bare = layout == "channels-first" and not header and np.iscomplexobj(rows.head)  # As an array is.
+    table = Table(name, rows, Encoding(np.dtype(float)), layout, header, texts, parsed.ends_in_comma, bare)
+    samples, found = read_columns(table, options)
     tuning = tuning_in_titles(name, parsed.titles)
     rate = tuning["sample_rate"] or _rate_from_times(header, rows.head)
-    return Recording(name, samples, f"text, {form}, {layout}", rate, tuning["frequency"])
+    return Recording(name, samples, ", ".join(["text", layout, *found]), rate, tuning["frequency"])
 
 
 def _parse(file: Window) -> tuple[text.Table, Rows, list[Key]]:
@@ -85,8 +88,9 @@ def _numbers_columns(name: str, head: NDArray[Any]) -> bool:
         return True
     if first not in known or not known[1:] or len(head) < _SEVERAL:
         return False
+    chance = np.isin(rest, first).mean() ** len(first)  # That a row of these samples has only such numbers.
     with np.errstate(all="ignore"):
-        numbered = np.ptp(np.diff(rest).real, axis=0).min() > 0 and not np.isin(rest, first).all()
+        numbered = np.ptp(np.diff(rest).real, axis=0).min() > 0 and chance < 1e-3
     if numbered:
         warn(
             f"{name}: its first row is taken to number the columns. If it is samples, put I0,Q0 ... above it"
@@ -94,15 +98,15 @@ def _numbers_columns(name: str, head: NDArray[Any]) -> bool:
     return bool(numbered)
 
 
-def _layout(name: str, rows: Rows, header: list[str], channels: int | None) -> str:
+def _layout(name: str, rows: Rows, header: list[str], options: Options) -> str:
     """Time runs down, unless that would give more channels than snapshots and the header does not say so."""
-    shape, real = (rows.length, rows.width), np.isrealobj(rows.head)
+    shape, real, channels = (rows.length, rows.width), np.isrealobj(rows.head), options.channels
     if not (real or header) and rows.width > rows.length:
-        return choose_layout(name, shape, real, channels, None) if rows.length > 1 else "channels-first"
+        return choose_layout(name, shape, real, options) if rows.length > 1 else "channels-first"
     fits = channels and rows.width - channels * (1 + real) in range(3)  # There may be two counters.
     if rows.width <= max(2 * rows.length + 2, 18) or fits or named_pairs(header):
         return "time-first"
-    return choose_layout(name, shape, real, None, None, down=True)
+    return choose_layout(name, shape, real, options, down=True)
 
 
 def _rate_from_times(names: list[str], head: NDArray[Any]) -> float | None:

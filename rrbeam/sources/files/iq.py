@@ -87,12 +87,13 @@ def unnamed_order(name: str, head: NDArray[Any], along: str = "", marked: bool =
     """
     width = head.shape[1]
     pairs, halves = (_impropriety(head, order) for order in ORDERS)
-    readings = {"--iq pairs": "I0, Q0, I1, Q1 ...", "--iq halves": "every I and then every Q"}
+    each = f"{along}s " * bool(along)
+    readings = {"--iq pairs": f"{each}I0, Q0, I1, Q1 ...", "--iq halves": f"{each}I0, I1 ... Q0, Q1 ..."}
     if along:
-        readings[f"either with --channels {width}"] = f"a whole channel in each {along}"
+        readings[f"either with --channels {width}"] = f"the I and Q of a whole channel in each {along}"
     # With few columns, signals that are not circular often look so when they are wrongly paired.
     better = min(pairs, halves)
-    clear = better * max(better / _CIRCULAR, 1) ** 3 * (3 + 200 / width**2) < max(pairs, halves)
+    clear = better * max(better / _CIRCULAR, 1) ** 3 * (2 + 200 / width**2) < max(pairs, halves)
     usual = not (clear or along == "row")
     if not ((clear and pairs < halves) or (usual and (marked or width == 2))):
         in_doubt(name, readings, usual=usual)

@@ -103,7 +103,7 @@ def read_series(name: str, inputs: Sequence[Window]) -> Recording:
         frames.extend(frame for _, frame in signal)
     except FormatError as error:
         failure = FormatError(f"{error}; the {spliced(frames).length:,} snapshots before that were read")
-    form = f"KrakenSDR, {len(frames):,} data frames"
+    form = f"KrakenSDR, {len(frames):,} data frame" + "s" * (len(frames) > 1)
     return Recording(
         name, spliced(frames), form, first.sample_rate, first.frequency, events=events, failure=failure
     )
@@ -162,8 +162,8 @@ def _signal(
             raise FormatError(f"{payload.name} changes its number of channels or bits on the way")
         if (header.frequency, header.sample_rate) != (last.frequency, last.sample_rate):
             warn(f"{name} changes its frequency or rate on the way: the first frame's are used for all")
-        if header.number < last.number:
-            warn(f"{name} has frames out of order, or from several runs: list the files to have them sorted")
+        if header.number < last.number or (total and header.number and header == last):
+            warn(f"{name} has frames repeated or out of order: list each file once, to have them sorted")
         if total and (interrupted or header.number - last.number not in (0, 1)):
             events.append(Event("gap", total, 0, "frames without signal, or missing"))
         if header.overdrive:

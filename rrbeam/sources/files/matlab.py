@@ -16,7 +16,7 @@ from ...textfiles.text import FROM_OCTAVE
 from .encoding import Encoding
 from .options import Options
 from .recording import Recording
-from .stored import Shape, Stored, apart, in_file
+from .stored import Shape, Stored, apart, in_file, of_objects
 from .variables import read_variables
 from .window import Spool, Window, reading
 
@@ -26,7 +26,7 @@ _ORDERS = {b"\0\1IM": "<", b"\1\0MI": ">"}
 _MATRIX, _COMPRESSED = 14, 15
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 #: The classes of matrices. The others hold no samples.
-_STRUCT, _OBJECT = 2, 3
+_CELL, _STRUCT, _OBJECT = 1, 2, 3
 _NUMERIC = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), 6))
 _COMPLEX_FLAG = 0x800
 
@@ -83,7 +83,7 @@ def _arrays(body: Window, order: str, path: str = "") -> Iterator[tuple[str, Sto
     if not body.size:
         return
     (flags,) = _integers(body.part(8, 4), order)
-    if (kind := flags & 0xFF) not in (*_NUMERIC, _STRUCT, _OBJECT):
+    if (kind := flags & 0xFF) not in (*_NUMERIC, _CELL, _STRUCT, _OBJECT):
         _require(0 < kind <= 18)
         return
     _, (_, sides), (_, name), *rest = _elements(body, order)
@@ -93,7 +93,9 @@ def _arrays(body: Window, order: str, path: str = "") -> Iterator[tuple[str, Sto
         _require(len(rest) == 1 + bool(flags & _COMPLEX_FLAG))
         planes = [_plane(data, order + _NUMBERS[stored], shape, _NUMERIC[kind]) for stored, data in rest]
         yield path, apart(body.name, *planes) if planes[1:] else planes[0]
-    elif math.prod(shape) == 1:
+    elif kind == _CELL or math.prod(shape) != 1:
+        yield path, of_objects()
+    else:
         (_, longest), (_, names), *fields = rest[kind == _OBJECT :]  # An object starts with its class's name.
         (step,) = _integers(longest, order)
         _require(names.size == step * len(fields))

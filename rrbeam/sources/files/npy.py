@@ -1,6 +1,5 @@
 """NumPy's .npy, and .npz, which is a zip file of them."""
 
-import contextlib
 import io
 
 from ...errors import warn
@@ -8,7 +7,7 @@ from ...textfiles.npy_header import MAX_HEADER, PickledError, read_header
 from .arrays import read_array
 from .options import Options
 from .recording import Recording
-from .stored import Stored, in_file
+from .stored import Stored, in_file, of_objects
 from .variables import read_variables
 from .window import Window
 
@@ -22,9 +21,11 @@ def read_zipped(file: Window, options: Options) -> Recording:
 
     variables = {}
     for path, member in members(file, zipped=True).items():
-        with contextlib.suppress(PickledError):
+        try:
             if path.endswith(".npy"):
                 variables[path.removesuffix(".npy")] = _locate(member)
+        except PickledError:
+            variables[path.removesuffix(".npy")] = of_objects()
     return read_variables(file.name, variables, "NumPy", options)
 
 

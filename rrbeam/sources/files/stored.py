@@ -49,7 +49,7 @@ class Rows:
         return self.read(0, _HEAD_NUMBERS // self.width + 16).copy()
 
     def column(self, k: int) -> NDArray[Any]:
-        starts = range(0, self.length, step := len(self.head))
+        starts = range(0, self.length + 1, step := len(self.head) + 1)
         return np.concatenate([self.read(start, step)[:, k].real.astype(float) for start in starts])
 
     def samples(self, encoding: Encoding, order: str | None = None) -> Samples:
@@ -104,6 +104,11 @@ def sliced(shape: Shape, dtype: Any, take: Callable[[tuple[slice, ...]], NDArray
 
 def in_memory(values: NDArray[Any]) -> Stored:
     return sliced(values.shape, values.dtype, np.asarray(values).__getitem__)
+
+
+def of_objects() -> Stored:
+    """Stands for cells or pickled objects, which are not read."""
+    return in_memory(np.empty(0, object))
 
 
 def in_file(file: Window, shape: Shape, dtype: np.dtype[Any], fortran: bool = False) -> Stored:

@@ -18,7 +18,9 @@ _NAMES = {
 }
 #: These may mean something else, so they are pointed out and not used.
 _VAGUE = {"sample-rate": "(?:adc)?rate|sr", "frequency": "freq|f0|lo|cf"}
-_SETTING = re.compile(r"\W*([^,;:=\t|]+?)[\s\"]*(?:[,;:=\t|]| (?=\d))[\s\"]*(.*?)[\s\",;|]*")
+_SETTING = re.compile(
+    r"\W*([^,;:=\t|]+?)[\s\"]*(?:[:=]|[,;\t|](?![\s\"]*[A-Za-z])| (?=\d))[\s\"]*(.*?)[\s\",;|]*"
+)
 _BETWEEN_SETTINGS = re.compile(r"\n|(?:[,;]|(?<=\d|z) ) *(?=[A-Za-z_ ]+[=:])(?!\w*[Hh]z )")
 
 

@@ -17,7 +17,8 @@ from .samples import Samples
 from .stored import Rows, in_memory
 
 _CHANNEL = re.compile(
-    r"(rx ?)?(ch(an(nel)?)?|ant(enna)?|el(em(ent)?)?|rx|tuner|sensor) ?(id|idx|index|n[or]|num(ber)?|#)?"
+    r"(rx ?)?(ch(an(nel)?)?|ant(enna)?|el(em(ent)?)?|rx|tuner|sensor|board)"
+    r" ?(id|idx|index|n[or]|num(ber)?|#)?"
 )
 
 
@@ -36,56 +37,67 @@ class Key(NamedTuple):
     def values(self) -> Real:
         return self.rows.column(self.column)
 
-    def shares(self) -> list[int]:
-        """How many rows have each of its values, if those could be channels."""
+    def number(self) -> int:
+        """How many different values it has, if those could be channels, and otherwise 0."""
         if len(np.unique(self.rows.head[:, self.column])) > MAX_ELEMENTS:  # An index is not loaded.
-            return []
-        counts = np.unique(self.values(), return_counts=True)[1]
-        return counts.tolist() if 1 < len(counts) <= min(MAX_ELEMENTS, self.rows.length // 3) else []
+            return 0
+        count = len(np.unique(self.values()))
+        return count if 1 < count <= min(MAX_ELEMENTS, self.rows.length // 3) else 0
 
 
-def by_channel(name: str, keys: Sequence[Key], single: bool, channels: int | None) -> NDArray[Any] | None:
-    """The row of each snapshot and channel, if one of the `keys` says the channel that a row belongs to.
+def by_channel(name: str, keys: Sequence[Key], width: int, channels: int | None) -> NDArray[Any] | None:
+    """The row of each snapshot and channel, if some of the `keys` say the channel that a row belongs to.
 
-    In a table with a `single` sample a row, one without such a heading may, and `channels` settles that.
+    A row holds `width` samples. Beside a single one, a key may say so without being headed as a channel.
     """
-    found = next(filter(Key.names_channels, keys), None)
-    if not found and single and channels != 1:
-        fitting = [key for key in keys if (count := len(key.shares())) and channels in (None, count)]
-        found = min(reversed(fitting), key=lambda key: len(key.shares()), default=None)
+    if channels == width:
+        return None
+    found = [key for key in keys if key.names_channels()]
+    if not (headed := bool(found)) and width == 1:
+        fitting = [key for key in keys if (count := key.number()) and channels in (None, count)]
+        found = sorted(fitting, key=lambda key: -key.number())[-1:]
     if not found:
         return None
-    others = [key for key in keys if key is not found]
-    if channels or found.names_channels():
-        counters = [key.values() for key in others if is_counter(key.heading) and not key.is_text]
-        return _turns(name, found.values(), counters)
-    counts = found.shares()
-    readings = {"--channels 1": "one channel"}
-    readings[f"--channels {len(counts)}"] = f"a row for each sample of {len(counts)} channels"
-    # It is taken for a flag, unless it has neither a heading nor words, or the samples are numbered to match.
-    matched = any(len(np.unique(key.values())) == max(counts) for key in others)
-    in_doubt(
-        name, readings, usual=not matched and (bool(found.heading) or found.is_text or np.ptp(counts) > 1)
-    )
+    channel: Any = 0
+    for key in sorted(found, key=lambda key: "board" not in key.heading.lower()):
+        numbers, places = np.unique(key.values(), return_inverse=True)
+        channel = channel * len(numbers) + places
+    counts, others = np.unique(channel, return_counts=True)[1], [key for key in keys if key not in found]
+    counters = [key for key in others if is_counter(key.heading) and not key.is_text]
+    # A counter that no two rows share is the number of the row, and not of the sample.
+    times = [time for time in map(Key.values, counters) if len(np.unique(time)) < len(time)]
+    in_turn = len(channel) > len(counts) and (channel[len(counts) :] == channel[: -len(counts)]).all()
+    if headed:  # It may be the channel of a radio that hops.
+        sure = times or len(counts) < 2 or (width == 1 and (in_turn or not counters))
+        usual = width > 1 or any(key.heading.lower().startswith("t") for key in counters)
+    else:  # It is a flag, unless it has neither a heading nor words, or the samples are numbered to match.
+        sure, usual = False, bool(found[0].heading) or found[0].is_text or int(np.ptp(counts)) > 1
+        usual |= np.iscomplexobj(found[0].rows.head)  # Or it is a channel that happens to be real.
+        usual &= not any(len(np.unique(key.values())) == max(counts) for key in others)
+    if sure or channels:
+        return _turns(name, channel, counts, times, in_turn)
+    readings = {f"--channels {width}": "a row for each snapshot"}
+    readings[f"--channels {width * len(counts)}"] = f"a row for each sample of {len(counts)} channels"
+    in_doubt(name, readings, usual=usual)
     return None
 
 
-def _turns(name: str, channel: Real, counters: list[Real]) -> NDArray[Any]:
-    counts = np.unique(channel, return_counts=True)[1]
-    if not np.isfinite(channel).all() or len(counts) > MAX_ELEMENTS:
+def _turns(name: str, channel: Real, counts: NDArray[Any], times: list[Real], in_turn: bool) -> NDArray[Any]:
+    if not 0 < len(counts) <= MAX_ELEMENTS:
         raise FormatError(f"{name} must have 1 to {MAX_ELEMENTS:,} different numbers for its channels")
-    # A counter that no two rows share is the number of the row, and not of the sample.
-    times = [counter for counter in counters if len(np.unique(counter)) < len(counter)]
     places = np.cumsum(counts) - counts + np.arange(counts.min())[:, None]
     # With no counter to go by, only the last turn of the channels may be short.
-    regular = times or not np.ptp(counts) or (channel[len(counts) :] == channel[: -len(counts)]).all()
+    regular = times or in_turn or not np.ptp(counts)
     for order in ([channel], [*times[::-1], channel]):  # As they come, or else sorted.
         chosen = np.lexsort(order)[places]
         if regular and all((time[chosen] == time[chosen[:, :1]]).all() for time in times):
             if np.ptp(counts):
                 warn(f"{name}: the channels differ in length; using the first {len(chosen):,} snapshots")
             return chosen
-    raise FormatError(f"{name} lacks or repeats a row: give every channel a row for every sample")
+    raise FormatError(
+        f"{name} lacks or repeats a row: give every channel a row for every sample. If each row is a whole "
+        "snapshot, give its number of channels with --channels (channels=)"
+    )
 
 
 def in_turns(samples: Samples, turns: NDArray[Any]) -> Samples:

@@ -35,6 +35,7 @@ _APART = (
     "arrays with both, name them and add --iq pairs or --iq halves (iq=)"
 )
 _UNREAD = "Cell arrays, arrays of structs and pickled objects are not read: save one complex matrix"
+_JUST_I = re.compile(r"(\w+\.)*(i|re|real)\d*,", re.IGNORECASE)
 _CHANNEL = re.compile(r"(ch(an(nel)?)?|rx|ant(enna)?|el(ement)?|voltage)[ _]?\d+$", re.IGNORECASE)
 
 
@@ -42,14 +43,17 @@ def read_variables(
     name: str, variables: Variables, form: str, options: Options, attributes: Mapping[str, str] = {}
 ) -> Recording:
     arrays, given = _numeric(variables), options.variable
-    iq = bool(options.iq)
-    chosen = _choose(name, arrays, iq) if given is None else _named(name, arrays, given, iq)
+    iq, unread = bool(options.iq), any(each.dtype.kind == "O" and each.axes for each in variables.values())
+    chosen = _choose(name, arrays, iq, unread) if given is None else _named(name, arrays, given, iq)
     turns = _turns(name, arrays, chosen, options.channels)
     options, parts = options.for_each(len(chosen)) if turns is None else Options(), []
     for keys in chosen:
         where, stored = f"{name}, {quote(','.join(keys))},", itemgetter(*keys)(arrays)
         parts.append(read_array(where, apart(where, *stored) if keys[1:] else stored, form, options))
     recording = join_channels(name, parts, "one variable a channel")
+    # What another array says of itself is not said of the samples.
+    others = {key for key in arrays if arrays[key].axes}.difference(*chosen)
+    attributes = {key: text for key, text in attributes.items() if key.rpartition(".")[0] not in others}
     scalars = {
         key: " ".join(str(float(value)) for value in sorted({*stored.rows(0).head.flat}))
         for key, stored in arrays.items()
@@ -77,7 +81,7 @@ def _numeric(variables: Variables) -> Variables:
 def _turns(name: str, arrays: Variables, chosen: list[Names], channels: int | None) -> NDArray[Any] | None:
     """As `by_channel`, if the samples are one vector and those beside it make up a table."""
     sides = arrays[chosen[0][0]].sides
-    if len(chosen) > 1 or len(sides) != 1 or not sides[0] or channels == 1:
+    if len(chosen) > 1 or len(sides) != 1:
         return None
     keys = [
         Key(key.rpartition(".")[2], stored.rows(stored.axes[0]))
@@ -85,7 +89,8 @@ def _turns(name: str, arrays: Variables, chosen: list[Names], channels: int | No
         if stored.sides == sides and stored.is_real and key not in chosen[0]
     ]
     # Beside complex samples, a vector that is not named as channels is more likely the bits that were sent.
-    return by_channel(name, keys, len(chosen[0]) == 2 or bool(channels), channels)
+    likely = chosen[0][1:] or channels or any(map(Key.names_channels, keys))
+    return by_channel(name, keys, 1, channels) if likely else None
 
 
 def _real(arrays: Variables) -> tuple[list[str], list[Names]]:
@@ -116,12 +121,12 @@ class _Choice:
         """Whether it is weights, a covariance or ideal steering vectors, for a matrix of such a width."""
         if not (self.size and {self.short, 2 * self.short} & {*widths}):
             return False
-        # Ideal vectors are all the same at the first element.
+        # Ideal vectors are all the same at the first element: 1, or less when normalised.
         first = self._first.rows(self._first.shape.index(max(self._first.shape))).head[:, 0]
-        return self.short == self.long <= _FEW or bool(first[0] and (first == first[0]).all())
+        return self.short == self.long <= _FEW or bool(0 < abs(first[0]) <= 1 and (first == first[0]).all())
 
 
-def _choose(name: str, variables: Variables, iq: bool) -> list[Names]:
+def _choose(name: str, variables: Variables, iq: bool, unread: bool) -> list[Names]:
     """The largest set of samples, if it has no rival. A real matrix counts only when the user says so."""
     arrays = {key: stored for key, stored in variables.items() if stored.axes}
     if not arrays:
@@ -134,23 +139,23 @@ def _choose(name: str, variables: Variables, iq: bool) -> list[Names]:
     if not found:
         raise FormatError(f"{name} holds only real-valued arrays ({_listing(real)}): {REAL_VALUED}. {_APART}")
     largest, *others = sorted(found, key=lambda each: -each.size)
-    # One complex array goes before samples that lie apart, unless it is one channel beside a plain I and Q.
-    plain = largest.rank > 1 and re.fullmatch(r"(.*\.)?(i|re|real)", family(largest.names[0][0]))
     rivals = [largest, *(each for each in others if each.rivals(largest))]
-    best, *rivals = sorted(rivals, key=lambda each: (bool(plain and not each.rank), not each.is_one_array))
+    best, *rivals = sorted(rivals, key=lambda each: not each.is_one_array)
     families = {family(key) for keys in best.names if keys[1:] for key in keys}
     if stray := [key for key in real if family(key) in families]:
         raise FormatError(f"{name} lacks the other half of {quote(stray[0])}. {_APART}")
     larger = {key: each for key, each in real.items() if math.prod(each.shape) >= 2 * best.size}
     if rivals or larger:
+        # One complex array is the usual reading beside samples that lie apart, unless it only serves them.
         alike = any(
             iq or not best.is_one_array or (each.is_one_array and each.rank >= best.rank) for each in rivals
         )
         tables = [each for each in rivals + matrices if each.rank == 2 and each.size != best.size]
-        widths = [len(larger), *(each.short for each in tables)]
-        in_doubt(name, _readings([best, *rivals], larger), usual=not (alike or best.steers(widths)))
-    elif best.size <= _FEW and not best.rank:
-        warn(f"{name}: {quote(best.flag)} is read, though it is as short as weights. {_UNREAD}")
+        serves = best.steers([len(larger), *(each.short for each in tables)])
+        serves |= not best.rank and any(_JUST_I.match(each.flag) for each in tables)
+        in_doubt(name, _readings([best, *rivals], larger), usual=not (alike or serves))
+    elif not best.rank and (unread or best.size <= _FEW):
+        warn(f"{name}: {quote(best.flag)} is read as one channel, but may not be the samples. {_UNREAD}")
     return best.names
 
 
@@ -184,10 +189,10 @@ def _named(name: str, arrays: Variables, variable: Any, iq: bool) -> list[Names]
         variable = [variable] if variable in arrays else [*map(str.strip, variable.split(","))]
     if not isinstance(variable, Sequence) or not variable:
         raise UsageError(f"variable must be a name or a list of names, not {variable!r}")
-    for key in variable:
-        if not isinstance(key, str) or key not in arrays:
-            raise UsageError(f"{name} has no numeric variable {quote(key)}: it has {_listing(arrays)}")
-    keys, (real, pairs) = list(variable), _real(arrays)
+    keys = [key if key in arrays else key.strip("/").replace("/", ".") for key in map(str, variable)]
+    for key in (key for key in keys if key not in arrays):
+        raise UsageError(f"{name} has no numeric variable {quote(key)}: it has {_listing(arrays)}")
+    real, pairs = _real(arrays)
     pair_of = {key: pair for pair in pairs for key in pair}
     if {*keys} <= {*pair_of}:  # Neither half is ever read alone.
         return list(dict.fromkeys(map(pair_of.__getitem__, keys)))

@@ -84,7 +84,7 @@ def _read_header(file: Window) -> tuple[Any, bytes]:
                 cause = error.error_string.rstrip(".")
     raise FormatError(
         f"{file.name} is not a sound WAV file ({cause}): copy it again, or save it as integers of up to 32 "
-        "bits or as floats. If it never had a header, end its name in .raw"
+        "bits or as floats"
     )
 
 

@@ -84,7 +84,7 @@ def test_names_that_do_not_say_get_a_question_whose_answer_is_right(stored):
 
 def test_half_of_a_pair_is_never_read_alone(stored):
     np.testing.assert_array_equal(read(stored(I=X.real, Q=X.imag), variable=f"{stored.prefix}I"), X)
-    with pytest.raises(rb.UsageError, match="does not fit --channels"):
+    with pytest.raises(rb.UsageError, match="has 4 channels, not 2"):
         rb.open(stored(I=X.real, Q=X.imag), variable=f"{stored.prefix}I", channels=2)
     with pytest.raises(rb.FormatError, match="other half of"):
         rb.open(stored(I0=X[:, 0].real, Q0=X[:, 0].imag, I1=X[:, 1].real))
@@ -172,6 +172,10 @@ COUNTERS = {
     "three": [N, N + 500, N * 0.1],
     "a clock that is rounded": [N, np.round(N / 2.4e6, 6)],
     "a clock that jitters": [N + np.random.default_rng(0).random(len(N))],
+    "an index and a computer's clock": [
+        N,
+        1.7e9 + np.cumsum(np.random.default_rng(0).exponential(1, len(N))),
+    ],
     "two that restart": [(N + 77) % 100, (N + 77) % 100 / 1e6],
     "one with a hole": [np.where(N == 0, np.nan, N), N],
     "a countdown": [N[::-1], N],
@@ -194,6 +198,74 @@ def test_samples_that_rise_steadily_are_not_counters(samples, counters, table):
     np.testing.assert_array_equal(read(path, iq="pairs"), samples)
 
 
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose])
+def test_a_clock_in_a_complex_array_gets_a_question(turn, stored):
+    values = np.column_stack([N / 1e6, X])
+    with pytest.raises(rb.FormatError, match="--channels 5 or --channels 4"):
+        rb.open(path := stored(data=turn(values)))
+    np.testing.assert_array_equal(read(path, channels=4), X)
+    np.testing.assert_array_equal(read(path, channels=5), values)
+
+
+@pytest.mark.parametrize("signal", [N, N * 0 + 1, X[:, 0].real], ids=["ramp", "constant", "real"])
+@pytest.mark.parametrize("azimuth", [0, 20, 70])
+def test_a_real_channel_in_a_complex_array_is_no_clock(signal, azimuth):
+    samples = np.outer(signal, np.exp(1j * np.pi * np.arange(3) * np.sin(np.radians(azimuth))))
+    np.testing.assert_array_equal(read(samples), samples)
+
+
+def test_a_real_channel_that_rises_with_the_others_is_kept_in_text(table):
+    samples = np.round(np.outer(20 + 10 * np.sin(N[:16] / 10), rb.Array.ula(5).steering(35)))
+    with pytest.warns(rb.RrbeamWarning, match="--channels 5 or --channels 4"):
+        np.testing.assert_array_equal(read(table(samples)), samples)
+
+
+def test_a_keyed_channel_that_happens_to_be_real_is_kept_in_text(table):
+    samples = np.outer(N // 10 % 2, [1, 1j])
+    with pytest.warns(rb.RrbeamWarning, match="--channels 1 or --channels 2|--channels 2 or --channels 1"):
+        np.testing.assert_array_equal(read(table(samples)), samples)
+
+
+def test_an_index_beside_complex_numbers_that_are_all_real(table):
+    samples = np.outer(1 + N / 99, [1 + 0j, 1])
+    np.testing.assert_array_equal(read(table(np.column_stack([N, samples]))), samples)
+    np.testing.assert_array_equal(read(table(samples.T)), samples)
+
+
+def test_in_three_rows_only_what_starts_at_0_counts(table):
+    samples = np.array([[1 + 2j, 5 - 1j], [2 + 4j, -3j], [3 + 6j, 4 + 4j]])
+    np.testing.assert_array_equal(read(table(samples.view(float)), iq="pairs"), samples)
+    counted = np.column_stack([N[:3], N[:3] / 1e6, samples.view(float)])
+    np.testing.assert_array_equal(read(table(counted), iq="pairs"), samples)
+
+
+def test_weak_noise_that_happens_to_look_like_numbering(table):
+    values = np.round(np.random.default_rng(0).normal(0, 1.5, (12, 4)))
+    values[0] = [0, 1, 0, 1]
+    np.testing.assert_array_equal(read(table(values), iq="pairs"), values.view(complex))
+    values[:, 3] = np.add([4, 5, 9, 6, 3, 4, 5, 6, 6, 7, 3, 4], 1990)
+    np.testing.assert_array_equal(read(table(values), iq="pairs"), values.view(complex))
+
+
+def test_a_real_column_beside_complex_ones_gets_a_warning(table):
+    path = table([[*row, abs(row[0])] for row in X.tolist()], "ch0,ch1,ch2,ch3,rssi")
+    with pytest.warns(rb.RrbeamWarning, match=r"columns \[5\].*--channels 5 or --channels 4"):
+        read(path)
+    np.testing.assert_array_equal(read(path, channels=4), X)
+
+
+@pytest.mark.parametrize("header", ["I,Q,I.1,Q.1,I.2,Q.2,I.3,Q.3", "i,q,i2,q2,i3,q3,i4,q4"])
+def test_headings_that_are_numbered_from_the_second_channel(header, table):
+    np.testing.assert_array_equal(read(table(X.view(float), header)), X)
+
+
+def test_two_columns_that_only_rise_may_be_clocks_or_a_channel_that_settles(table):
+    rows = np.column_stack([np.random.default_rng(0).exponential(1, (len(N), 2)).cumsum(0), X.view(float)])
+    with pytest.warns(rb.RrbeamWarning, match="--channels 5 or --channels 4"):
+        np.testing.assert_array_equal(read(table(rows), iq="pairs"), rows.view(complex))
+    np.testing.assert_array_equal(read(table(rows), channels=4), X)
+
+
 def test_counters_at_both_edges(table):
     np.testing.assert_array_equal(read(table(np.column_stack([N, X.view(float), N / 1e6]))), X)
 
@@ -214,10 +286,13 @@ def test_a_clock_beside_each_channel(table):
     np.testing.assert_array_equal(read(table(rows)), X)
 
 
-def test_a_steering_vector_beside_samples_that_are_not_read(tmp_path):
-    scipy.io.savemat(tmp_path / "x.mat", {"cells": np.array([*X.T, ""], object), "a": X[0]})
+@pytest.mark.parametrize("name", ["x.npz", "v5.mat"])
+@pytest.mark.parametrize("vector", [X[0], X[:, 0]], ids=["steering", "reference"])
+def test_a_vector_beside_samples_that_are_not_read(vector, name, tmp_path):
+    WRITERS[name](tmp_path / name, cells=np.array([*X.T, ""], object), a=vector)
     with pytest.warns(rb.RrbeamWarning, match="'a' is read.*Cell arrays"):
-        assert read(tmp_path / "x.mat").shape == (4, 1)
+        np.testing.assert_array_equal(read(tmp_path / name), vector[:, None])
+    np.testing.assert_array_equal(read(tmp_path / name, variable="a"), vector[:, None])
 
 
 def test_headings_and_row_names_say_the_order(table):
@@ -226,6 +301,11 @@ def test_headings_and_row_names_say_the_order(table):
     rows = [[name, *row] for name, row in zip(names, halves.T.tolist(), strict=True)]
     for header in (None, ",".join(["", *map(str, N)]), ",".join(["name", *(f"s{n}" for n in N)])):
         np.testing.assert_array_equal(read(table(rows, header)), X)
+
+
+def test_two_rows_keep_a_first_snapshot_of_0_and_1(table):
+    samples = np.vstack([[0, 1], X[:, :2]])
+    np.testing.assert_array_equal(read(table(samples.T)), samples)
 
 
 def test_rows_that_are_numbered_or_hold_a_whole_channel(table):
@@ -266,6 +346,10 @@ BESIDE = {
     "a larger real array": (X, {"spectra": np.ones((40, 361))}),
     "the same, and it is short": (X[:12, :1], {"spectra": np.ones((40, 361))}),
     "a longer I and Q": (X, {"tx_re": np.ones((4000, 2)), "tx_im": np.ones((4000, 2))}),
+    "the same, and a channel is stuck": (
+        X * [0, 1, 1, 1] + 2048,
+        {"re0": np.ones((999, 4)), "im0": np.ones((999, 4))},
+    ),
     "long vectors, and it is short": (X[:12, :1], {"ref_i": np.ones(500), "ref_q": np.ones(500)}),
     "long vectors": (X, {"ref_i": np.ones(5000), "ref_q": np.ones(5000)}),
     "some of its channels": (X, {"rx0": X[:, 0], "rx1": X[:, 1]}),
@@ -386,7 +470,7 @@ def test_with_iq_each_named_array_is_a_channel(shape, stored):
 
 
 def test_a_matrix_of_i_and_one_of_q_beside_a_pilot_get_a_question(stored):
-    with pytest.raises(rb.FormatError, match=r"give --variable '.*I,.*Q' or --variable '.*pilot'"):
+    with pytest.raises(rb.FormatError, match=r"give --variable '.*pilot' or --variable '.*I,.*Q'"):
         read(stored(I=X.real, Q=X.imag, pilot=X[:64, 0]))
 
 
@@ -441,12 +525,46 @@ def test_files_named_as_i_and_q_or_listed_twice_get_a_warning(tmp_path):
         read(paths[:1] * 2)
 
 
+def test_tables_named_as_i_and_q_get_no_flag_that_would_misread_them(tmp_path):
+    paths = [tmp_path / "re.csv", tmp_path / "im.csv"]
+    for path, part in zip(paths, (X.real, X.imag), strict=True):
+        np.savetxt(path, part, delimiter=",")
+    with pytest.warns(rb.RrbeamWarning) as seen, pytest.raises(rb.UsageError, match=r"open it alone$"):
+        read(paths)
+    assert "numpy.savez" in str(seen[0].message)
+
+
+def test_a_variable_by_its_hdf5_path(tmp_path):
+    write_hdf5(tmp_path / "x.h5", a=X, b=2 * X)
+    for variable in ("run/b", "/run/b", "run.b"):
+        np.testing.assert_array_equal(read(tmp_path / "x.h5", variable=variable), 2 * X)
+
+
 def test_one_complex_channel_goes_before_the_i_and_q_of_something_else(stored):
     with pytest.warns(rb.RrbeamWarning, match="tx_re"):
         np.testing.assert_array_equal(read(stored(tx_re=X.real, tx_im=X.imag, rx=X[:64, 0])), X[:64, :1])
 
 
 @pytest.mark.parametrize("dtype", [float, [("n", int), ("I", float), ("Q", float)]])
-def test_an_empty_vector_gets_an_error(dtype, tmp_path):
-    with pytest.raises(rb.FormatError, match="complex"):
-        read(saved(tmp_path / "x.npy", np.zeros(0, dtype)), iq="pairs")
+def test_an_empty_vector_has_no_snapshots(dtype, tmp_path):
+    assert read(saved(tmp_path / "x.npy", np.zeros(0, dtype)), iq="pairs").shape == (0, 1)
+
+
+def test_channels_that_are_numbered_within_each_board(table):
+    rows = [(n, k // 2, k % 2, i, q) for n, k, i, q in long_rows("none")]
+    np.testing.assert_array_equal(read(table(rows, "sample,board,channel,I,Q")), X)
+    np.testing.assert_array_equal(read(table([row[::-1] for row in rows], "Q,I,channel,board,sample")), X)
+
+
+def test_the_channel_of_a_radio_that_hops_is_no_antenna(table):
+    path = table(np.column_stack([N / 1e3, 11 + N // 40, X.view(float)]), "t,channel,I0,Q0,I1,Q1,I2,Q2,I3,Q3")
+    with pytest.warns(rb.RrbeamWarning) as seen:
+        np.testing.assert_array_equal(read(path), X)
+    assert "--channels 4 or --channels 12" in str(seen[0].message)
+    np.testing.assert_array_equal(read(path, channels=4), X)
+
+
+def test_a_real_vector_in_which_the_channels_take_turns(stored):
+    with pytest.raises(rb.FormatError, match="take turns in it, give --iq pairs and --channels M"):
+        rb.open(path := stored(data=X.view(float).ravel()), variable=f"{stored.prefix}data")
+    np.testing.assert_array_equal(read(path, variable=f"{stored.prefix}data", iq="pairs", channels=4), X)

@@ -84,6 +84,15 @@ def test_columns_that_may_be_real_signals_get_a_warning(opened):
     assert "real signals" in str(seen[0].message)
 
 
+@pytest.mark.filterwarnings("error::rrbeam.RrbeamWarning")
+def test_a_rate_after_the_samples_or_from_microseconds(opened):
+    timed = "".join(f"{n / 2},{row}\n" for n, row in enumerate(ROWS.split()))
+    for text in (ROWS + "# fs = 2 MHz\n", "Time (µs),I0,Q0,I1,Q1\n" + timed):
+        with opened(text, iq="pairs") as source:
+            np.testing.assert_array_equal(source.read(), EXPECTED)
+            assert source.sample_rate == 2e6
+
+
 def test_a_cut_off_last_line(opened):
     with (
         pytest.warns(rb.RrbeamWarning, match="cut off in line 4"),

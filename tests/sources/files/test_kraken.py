@@ -71,6 +71,14 @@ def test_frames_out_of_sync_are_left_out_with_a_note(sync, opened):
         np.testing.assert_array_equal(source.read(), CAPTURE)
 
 
+def test_a_frame_that_is_repeated_gets_a_warning(opened):
+    with (
+        pytest.warns(rb.RrbeamWarning, match="repeated"),
+        opened(kraken_frame(CAPTURE, index=3) * 2) as source,
+    ):
+        np.testing.assert_array_equal(source.read(), np.tile(CAPTURE, (2, 1)))
+
+
 def test_a_file_with_no_frame_in_sync(opened):
     with pytest.warns(rb.RrbeamWarning), pytest.raises(rb.FormatError, match="1 out of sync"):
         opened(kraken_frame(CAPTURE, sync=(0, 0, 1)))

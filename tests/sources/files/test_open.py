@@ -49,7 +49,7 @@ def test_arrays_in_memory(given):
         ({"chanels": 4}, "did you mean 'channels'"),
         ({"variable": "x"}, r"--variable \(variable=\) does not apply"),
         ({"datatype": "ci16_le"}, "--datatype .* does not apply"),
-        ({"channels": 5}, "does not fit --channels"),
+        ({"channels": 5}, "has 4 channels, not 5"),
         ({"channels": 0}, "channels must be"),
         ({"layout": "rows"}, "layout must be one of"),
     ],
@@ -67,6 +67,15 @@ def test_wrong_sources(tmp_path):
             rb.open(source)
     with pytest.raises(rb.UsageError, match="one channel each"):
         rb.open([saved(tmp_path / name, CAPTURE) for name in ("x.npy", "y.npy")])
+
+
+@pytest.mark.parametrize("files", [2, 3])
+def test_the_flag_advised_for_files_of_two_channels(files, tmp_path):
+    paths = [saved(tmp_path / f"{k}.npy", CAPTURE[:, k : k + 2]) for k in range(files)]
+    with pytest.raises(rb.UsageError, match="--channels 2"):
+        rb.open(paths)
+    with rb.open(paths, channels=2) as source:
+        np.testing.assert_array_equal(source.read(), CAPTURE[:, [0, 1, 1, 2, 2, 3][: 2 * files]])
 
 
 def test_channels_that_a_shell_sorted_alphabetically_get_a_warning(tmp_path):

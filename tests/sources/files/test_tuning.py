@@ -83,6 +83,14 @@ def test_streams_are_aligned_by_their_global_index(tmp_path):
         rb.open(collection(tmp_path, [[(0, 30)], [(30, 60)]]))
 
 
+def test_the_attributes_of_another_array_set_nothing(tmp_path):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file.update(x=CAPTURE, temperature=np.arange(5.0))
+        file["temperature"].attrs["sample_rate"] = 1e4
+    with rb.open(tmp_path / "x.h5") as source:
+        assert source.sample_rate is None
+
+
 def test_attributes_with_a_prefix_or_spelt_out(tmp_path):
     with h5py.File(tmp_path / "x.h5", "w") as file:
         file["x"] = CAPTURE

@@ -1,4 +1,3 @@
-import shutil
 import struct
 import subprocess
 
@@ -78,10 +77,11 @@ def test_a_cut_off_header(size, given):
         rb.open(given(by_hand()[:size]))
 
 
-@pytest.mark.skipif(not shutil.which("sox"), reason="needs sox")
-def test_what_sox_is_advised_for(tmp_path, given):
+def test_what_sox_is_advised_for(tmp_path, given, program):
     def sox(*arguments):
-        subprocess.run(["sox", *arguments, "OUT.wav"], cwd=tmp_path, check=True, capture_output=True)
+        subprocess.run(
+            [program("sox", "sox"), *arguments, "OUT.wav"], cwd=tmp_path, check=True, capture_output=True
+        )
         return read(tmp_path / "OUT.wav")
 
     with pytest.warns(rb.RrbeamWarning, match=r"sox A\.wav B\.wav OUT\.wav"):
@@ -89,7 +89,8 @@ def test_what_sox_is_advised_for(tmp_path, given):
     np.testing.assert_array_equal(sox(*[write_wav(tmp_path / "A.wav")] * 2), np.tile(CAPTURE, (2, 1)))
     for name, part in zip("IQ", COUNTS[:, 0].T, strict=True):
         soundfile.write(tmp_path / f"{name}.wav", part, 48000)
-    with pytest.raises(rb.FormatError, match=r"sox -M I\.wav Q\.wav"):
+    named = pytest.warns(rb.RrbeamWarning, match="named as I and Q")
+    with named, pytest.raises(rb.FormatError, match=r"sox -M I\.wav Q\.wav"):
         rb.open([tmp_path / "I.wav", tmp_path / "Q.wav"])
     np.testing.assert_array_equal(sox("-M", "I.wav", "Q.wav"), CAPTURE[:, :1])
     soundfile.write(tmp_path / "IN", COUNTS[:, 0], 48000, "IMA_ADPCM", format="WAV")
