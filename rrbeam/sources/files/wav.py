@@ -4,6 +4,7 @@ import dataclasses
 import io
 import itertools
 import re
+import struct
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,12 @@ from .samples import Samples, interleaved, warn_cut_off
 from .window import Window
 
 _WIDTHS = {"PCM_U8": 1, "ULAW": 1, "ALAW": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
+_INTEGERS, _FLOATS, _EXTENSIBLE = 1, 3, 0xFFFE
 _CHUNK = re.compile(rb"[A-Za-z_][\w ]{3}(...\0|\0...)", re.DOTALL)
 
 
 def read(file: Window, options: Options) -> Recording:
-    sound, head = _read_header(file)
+    sound, head, wide = _read_header(file)
     name, data = file.name, file.part(len(head))
     if sound.subtype not in _WIDTHS:
         raise FormatError(f"{name} is a WAV file in {sound.subtype}: convert it with sox IN -e float OUT.wav")
@@ -32,18 +34,23 @@ def read(file: Window, options: Options) -> Recording:
             "Q. If I and Q are in separate files, join them with sox -M I.wav Q.wav OUT.wav; "
             f"if not, {REAL_VALUED}"
         )
-    encoding = _Decoder(np.dtype(f"V{_WIDTHS[sound.subtype]}"), subtype=sound.subtype, endian=sound.endian)
+    part, endian = (
+        np.dtype(f"V{wide or _WIDTHS[sound.subtype]}"),
+        "BIG" if sound.endian == "BIG" else "LITTLE",
+    )
+    encoding = _Wide(part, endian=endian) if wide else _Decoder(part, subtype=sound.subtype, endian=endian)
     stride = encoding.stride(channels := sound.channels // 2)
-    size = sound.frames * stride
+    size = sound.frames * sound.channels * _WIDTHS[sound.subtype]
     if file.piped:
-        samples = _as_stated(data, interleaved(data, encoding, channels), sound.frames, size)
+        samples = _as_stated(data, interleaved(data, encoding, channels), size // stride, size)
     else:
         head += (after := data.bytes(size, 1 << 16))
         data = data.part(0, size) if _is_the_end(name, after) else data
         samples = interleaved(data, encoding, channels)
         if (data.size < size and _is_stated(size)) or data.size % stride:
             warn_cut_off(name, samples.length)
-    form = f"{sound.format}, {sound.subtype_info}, I and Q as neighbouring channels"
+    kind = f"Signed {8 * wide} bit PCM" if wide else sound.subtype_info
+    form = f"{sound.format}, {kind}, I and Q as neighbouring channels"
     return Recording(name, samples, form, sound.samplerate, _carrier(head))
 
 
@@ -69,23 +76,39 @@ class _Endless(io.BytesIO):
         return super().seek(min(max(place, 0), 1 << 50))
 
 
-def _read_header(file: Window) -> tuple[Any, bytes]:
-    """libsndfile's description, and the bytes before the samples."""
+def _read_header(file: Window) -> tuple[Any, bytes, int]:
+    """libsndfile's description, the bytes before the samples, and those of an integer too wide for it."""
     soundfile = _library()
     cause = "it ends in its header"
     for size in (1 << 12, 1 << 24):
         head = re.sub(rb"^BW64", b"RF64", file.bytes(0, size))  # The same under the ITU's name.
         # The library is shown nothing past the start of the samples, which a pipe could not go back from.
         for match in itertools.islice(re.finditer(rb"(?s)data....", head), 16):
+            wide = _fit_bits(file.name, shown := bytearray(head[: match.end()]))
             try:
-                with soundfile.SoundFile(_Endless(head[: match.end()])) as sound:
-                    return sound, head[: match.end()]
+                with soundfile.SoundFile(_Endless(shown)) as sound:
+                    return sound, bytes(shown), wide
             except soundfile.LibsndfileError as error:
                 cause = error.error_string.rstrip(".")
-    raise FormatError(
-        f"{file.name} is not a sound WAV file ({cause}): copy it again, or save it as integers of up to 32 "
-        "bits or as floats"
-    )
+    raise FormatError(f"{file.name} is not a sound WAV file ({cause}): copy it again")
+
+
+def _fit_bits(name: str, head: bytearray) -> int:
+    """libsndfile goes by a value's bits, not by its room. Integers of over 32 bits it is shown as bytes."""
+    order, at = ">" if head.startswith(b"RIFX") else "<", head.find(b"fmt ") + 8
+    tag, channels, room, bits, inner = struct.unpack_from(f"{order}HH8xHH8xH", head + bytes(34), at)
+    tag, width = inner if tag == _EXTENSIBLE else tag, (bits + 7) // 8
+    if tag not in (_INTEGERS, _FLOATS) or not channels or width > 8 or at + 16 > len(head):
+        return 0
+    if room != width * channels:
+        width = next((wider for wider in range(width, 9) if room == wider * channels), width)
+        warn(
+            f"{name} has {bits} bits for each of {channels} channels, but {room} bytes for all: each is read "
+            f"as {8 * width} bits. If the header is damaged, copy the file again"
+        )
+    wide = width if tag == _INTEGERS and width > 4 else 0
+    struct.pack_into(f"{order}H", head, at + 14, 8 if wide else 8 * width)
+    return wide
 
 
 def _library() -> Any:
@@ -130,8 +153,20 @@ class _Decoder(Encoding):
 
     def decode_pairs(self, stored: NDArray[Any], out: Complex) -> None:
         pairs = out.reshape(-1).view(out.real.dtype).reshape(-1, 2)
-        form = {"subtype": self.subtype, "endian": "BIG" if self.endian == "BIG" else "LITTLE"}
+        form = {"subtype": self.subtype, "endian": self.endian}
         data = io.BytesIO(stored.view(np.uint8).data)
         decoded, _ = _library().read(data, out=pairs, format="RAW", channels=2, samplerate=1, **form)
         if len(decoded) < out.size:
             raise KeyboardInterrupt  # Nothing else stops a read from memory, and the library swallows it.
+
+
+@dataclasses.dataclass(frozen=True)
+class _Wide(Encoding):
+    """Integers of 40 to 64 bits. No converter has so many, so they keep their values."""
+
+    endian: str = ""
+
+    def decode_pairs(self, stored: NDArray[Any], out: Complex) -> None:
+        spare, padded = 8 - self.part.itemsize, np.zeros((len(stored), 8), np.uint8)
+        padded[:, spare:] = stored[:, None].view(np.uint8)[:, :: -1 if self.endian == "BIG" else 1]
+        super().decode_pairs(padded.view("<i8")[:, 0] >> 8 * spare, out)

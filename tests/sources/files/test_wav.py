@@ -3,6 +3,7 @@ import subprocess
 
 import numpy as np
 import pytest
+import scipy.io.wavfile
 import soundfile
 
 import rrbeam as rb
@@ -42,6 +43,37 @@ def test_every_width_and_number_of_tuners(subtype, form, endian, tuners, tmp_pat
         assert source.sample_rate == 2e6
         found = np.concatenate(list(source.blocks(7)))
     np.testing.assert_allclose(found, CAPTURE[:, :tuners], atol=0.012 * (subtype == "PCM_U8"), rtol=0)
+
+
+def integers(width, bits, extensible, order="<", room=None):
+    values = (COUNTS.astype(int) << 48).astype(">i8").reshape(-1, 1).view("u1")[:, :width]
+    room = 8 * width if room is None else room
+    form = struct.pack(
+        f"{order}HHIIHH", 0xFFFE if extensible else 1, 8, 2_000_000, 2_000_000 * room, room, bits
+    )
+    form += extensible * bytes.fromhex("1600 0c00 00000000 0100000000001000800000aa00389b71")
+    body = b"WAVE"
+    for name, data in [(b"fmt ", form), (b"data", values[:, :: -1 if order == "<" else 1].tobytes())]:
+        body += name + struct.pack(f"{order}I", len(data)) + data
+    return (b"RIFF" if order == "<" else b"RIFX") + struct.pack(f"{order}I", len(body)) + body
+
+
+@pytest.mark.parametrize(("width", "bits"), [(2, 12), (3, 20), (5, 40), (6, 48), (7, 56), (8, 64)])
+@pytest.mark.parametrize(("extensible", "order"), [(False, "<"), (True, "<"), (False, ">")])
+def test_widths_that_libsndfile_does_not_write(width, bits, extensible, order, given):
+    scale = 2.0 ** (8 * width - 1) if width > 4 else 1
+    np.testing.assert_array_equal(read(given(integers(width, bits, extensible, order))), CAPTURE * scale)
+
+
+def test_scipys_64_bit_integers(tmp_path):
+    scipy.io.wavfile.write(tmp_path / "x.wav", 2_000_000, COUNTS.reshape(-1, 8).astype(np.int64))
+    np.testing.assert_array_equal(read(tmp_path / "x.wav"), CAPTURE * 32768)
+
+
+@pytest.mark.parametrize(("width", "bits", "room"), [(4, 24, 32), (4, 16, 32), (2, 16, 2), (2, 16, 0)])
+def test_bits_that_do_not_match_their_room(width, bits, room, given):
+    with pytest.warns(rb.RrbeamWarning, match=f"read as {8 * width} bits"):
+        np.testing.assert_array_equal(read(given(integers(width, bits, False, room=room))), CAPTURE)
 
 
 def test_other_chunks_and_the_carrier(given):
