@@ -32,6 +32,8 @@ MAX_WORDS = 4096
 HEAD_LINES = 200
 HEAD_CHARACTERS = 1 << 18
 
+#: The last of so many numbers is seldom the shortest by chance.
+_MANY = 50
 _WHOLE_OR_DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?")
 
 Line = tuple[int, str]
@@ -62,6 +64,8 @@ class Table:
                 continue
             try:
                 if row := self._parse(number, line):
+                    if self._samples and number == self._unfinished and self._ends_short(line):
+                        warn(f"{self.name} may be cut off in the last number of line {number}, which is kept")
                     yield row
             except FormatError:
                 if line == self._header_line:  # Joined files repeat their header.
@@ -122,7 +126,8 @@ class Table:
         self._check_text_columns(head[first], shapes.values())
         self.ends_in_comma = head[first][1].endswith(",")
         first = self._read_titles(head, first)
-        self._check_decimal_marks([line for line in head[first:] if line[0] in shapes])
+        self._first_rows = [line for line in head[first:] if line[0] in shapes]
+        self._check_decimal_marks(self._first_rows)
         self._body = itertools.chain(head[first:], lines)
 
     def _choose_separator(self, head: list[Line], live: list[str]) -> str | None:
@@ -257,6 +262,12 @@ class Table:
         for words, cell in zip(self.words, texts, strict=True):
             row.append(words.setdefault(cell, len(words)) if len(words) < MAX_WORDS else MAX_WORDS)
         return row
+
+    def _ends_short(self, last: str) -> bool:
+        """Whether a line ends in a number that is shorter than many others. Counters are on the left."""
+        rows = (split(line, self._separator) for _, line in self._first_rows if line != last)
+        sizes = [len(cell.lstrip("+-")) for cells in rows for cell in cells[(len(cells) + 1) // 2 :] or cells]
+        return len(sizes) >= _MANY and len(split(last, self._separator)[-1].lstrip("+-")) < min(sizes)
 
     def _words_in(self, cells: list[str]) -> list[str]:
         return ["".join(cells[column : column + 1]) for column in self._texts[: len(self.words)]]

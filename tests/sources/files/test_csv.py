@@ -101,6 +101,18 @@ def test_a_cut_off_last_line(opened):
         np.testing.assert_array_equal(source.read(), EXPECTED)
 
 
+@pytest.mark.filterwarnings("error::rrbeam.RrbeamWarning")
+@pytest.mark.parametrize("form", ["{:.6f}", "{:.18e}", "{!r}"])
+@pytest.mark.parametrize("shape", [(40, 4), (4, 40)])
+def test_text_that_is_cut_off_in_its_last_number(form, shape, opened):
+    values = np.random.default_rng(0).normal(size=shape)
+    text = "\n".join(",".join(map(form.format, row)) for row in values.tolist())
+    opened(text, iq="pairs").close()
+    cut = np.loadtxt(text[:-5].split(), delimiter=",")
+    with pytest.warns(rb.RrbeamWarning, match="may be cut off"), opened(text[:-5], iq="pairs") as source:
+        np.testing.assert_array_equal(source.read().view(float), cut if shape[0] == 40 else cut.T)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -91,6 +91,14 @@ def test_the_attributes_of_another_array_set_nothing(tmp_path):
         assert source.sample_rate is None
 
 
+def test_scalars_with_a_unit(tmp_path):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file.update(x=CAPTURE, fs=2400.0, fc="2.4 GHz")
+        file["fs"].attrs["units"] = "kHz"
+    with rb.open(tmp_path / "x.h5") as source:
+        assert (source.sample_rate, source.frequency) == (2.4e6, 2.4e9)
+
+
 def test_attributes_with_a_prefix_or_spelt_out(tmp_path):
     with h5py.File(tmp_path / "x.h5", "w") as file:
         file["x"] = CAPTURE
