@@ -16,7 +16,7 @@ def pytest_addoption(parser):
     )
     parser.addoption("--require-iiod", action="store_true", help="fail, not skip, what needs libiio's iiod")
     parser.addoption(
-        "--require-programs", action="store_true", help="the same for Chromium, GNU Radio and SoX"
+        "--require-programs", action="store_true", help="the same for Chromium, GNU Radio and converters"
     )
 
 

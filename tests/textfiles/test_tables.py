@@ -137,6 +137,7 @@ def test_ways_to_write_the_same_positions(text, file):
         ("0\nnan\n", "NaN"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*its first row is read as an element")
 def test_positions_that_cannot_be_read(text, message, file):
     with pytest.raises(rb.FormatError, match=message):
         parse_array(file(text))

@@ -255,3 +255,26 @@ def scopy(folder):
 def numpy_text(folder):
     np.savetxt(folder / "x.txt", CAPTURE.T)
     return folder / "x.txt", {}
+
+
+def emitter(channels=4, azimuth=20, waveform="gaussian", snapshots=120):
+    scene = rb.Scene(rb.Array.ula(channels), rb.Emitter(azimuth, 20, waveform=waveform), snapshots=snapshots)
+    return np.round(rb.open(scene).read().astype(complex), 4)
+
+
+#: Samples with a signal in them, and their numbers.
+X = emitter()
+N = np.arange(len(X))
+
+
+def write_hdf5(path, **variables):
+    with h5py.File(path, "w") as file:
+        file.update({f"run/{name}": values for name, values in variables.items()})
+
+
+WRITERS = {
+    "x.npz": np.savez,
+    "v5.mat": lambda path, **variables: scipy.io.savemat(path, variables),
+    "v73.mat": write_matlab73,
+    "x.h5": write_hdf5,
+}

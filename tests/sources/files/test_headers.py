@@ -3,7 +3,6 @@
 import json
 import pickle
 import re
-import shutil
 import struct
 import subprocess
 import sys
@@ -23,6 +22,9 @@ pytestmark = pytest.mark.filterwarnings("error::rrbeam.RrbeamWarning")
 RAW = {"datatype": "ci16_le", "channels": 4}
 HEADED = """npy_channels_first npz npz_compressed matlab matlab73 hdf5 kraken scopy numpy_text
 iio_oscilloscope archive.sigmf archive.sigmf.zip wav_PCM_16_WAV wav_PCM_24_WAVEX wav_FLOAT_RF64"""
+#: What a conversion needs, and its Debian package.
+PROGRAMS = {name: (name, name) for name in ("gzip", "bzip2", "zstd", "lz4")}
+PROGRAMS |= {"xz": ("xz", "xz-utils"), "sound file": ("sox", "sox")}
 ONE = CAPTURE[:, :1].astype(np.complex64)
 
 
@@ -96,12 +98,7 @@ def matlab4(path):
 
 
 def packed(program):
-    def write(path):
-        if not shutil.which(program):
-            pytest.skip(f"needs {program}")
-        path.write_bytes(subprocess.check_output([program, "-c"], input=ONE.tobytes()))
-
-    return write
+    return lambda path: path.write_bytes(subprocess.check_output([program, "-c"], input=ONE.tobytes()))
 
 
 def sound(form, subtype="PCM_16"):
@@ -114,7 +111,9 @@ def sound(form, subtype="PCM_16"):
     + [(packed(program), program) for program in ("gzip", "xz", "bzip2", "zstd", "lz4")]
     + [(sound(form), "sound file") for form in ("FLAC", "AIFF", "AU", "CAF", "W64")],
 )
-def test_the_advised_conversion_gives_the_samples(write, called, tmp_path, piped):
+def test_the_advised_conversion_gives_the_samples(write, called, tmp_path, piped, program):
+    if called in PROGRAMS:
+        program(*PROGRAMS[called])
     write(tmp_path / "IN")
     for source, options in [(piped((tmp_path / "IN").read_bytes()), RAW), (tmp_path / "IN", {})]:
         with pytest.raises(rb.FormatError, match=called) as refusal:
@@ -124,8 +123,6 @@ def test_the_advised_conversion_gives_the_samples(write, called, tmp_path, piped
     folder = Path(sys.executable).parent
     if (folder / command.split()[0]).exists():
         command = f"{folder}/{command}"
-    elif not shutil.which(command.split()[0]):
-        pytest.skip(f"needs {command.split()[0]}")
     subprocess.run(command, shell=True, check=True, cwd=tmp_path, capture_output=True)
     datatype = re.search(r"--datatype (\w+)", str(refusal.value))
     np.testing.assert_array_equal(read(tmp_path / output, datatype=datatype and datatype[1]), ONE)
