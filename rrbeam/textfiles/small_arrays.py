@@ -27,7 +27,7 @@ def load_small_array(
     header, titles = None, []
     if _is_npy(path):
         values = _from_npy(os.fspath(path), most)
-        if _counts(values) and (values != values[0])[:, 1:].any():
+        if _counts(values) and _rest_varies(values):
             warn(f"{os.fspath(path)}: if its first column only numbers the elements, remove that column")
     else:
         with open_text(path) as file:
@@ -62,15 +62,22 @@ def _counts(values: NDArray[Any]) -> bool:
     )
 
 
+def _rest_varies(values: NDArray[Any]) -> bool:
+    """If not, the first column is all that tells the rows apart."""
+    return bool((values != values[0])[:, 1:].any())
+
+
 def _is_numbered(name: str, values: NDArray[Any], header: list[str] | None, columns: Sequence[str]) -> bool:
     counts, (rows, width) = _counts(values), values.shape
     if header and is_counter(header[0]):
         if counts and (np.diff(values[:, 0].real) < 0).any():
             warn(f"{name} is not in the order of its numbers: the rows are taken as the channels, in turn")
         return True
-    # If the rest never changes, the first column is all that tells the rows apart.
-    alike = (values == values[0])[:, 1:].all()
-    if not counts or alike or values[:, 0].imag.any() or any(map(is_quantity, (header or [])[:1])):
+    if (
+        not (counts and _rest_varies(values))
+        or values[:, 0].imag.any()
+        or any(map(is_quantity, (header or [])[:1]))
+    ):
         return False
     if width > len(columns) or values.dtype.kind == "c":
         return rows > 2 and width <= len(columns) + 1

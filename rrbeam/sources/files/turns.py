@@ -54,8 +54,8 @@ def by_channel(name: str, keys: Sequence[Key], width: int, channels: int | None)
         return None
     found = [key for key in keys if key.names_channels()]
     if not (headed := bool(found)) and width == 1:
-        fitting = [key for key in keys if (count := key.number()) and channels in (None, count)]
-        found = sorted(fitting, key=lambda key: -key.number())[-1:]
+        fitting = {count: key for key in keys if (count := key.number()) and channels in (None, count)}
+        found = [fitting[min(fitting)]] if fitting else []
     if not found:
         return None
     channel: Any = 0
