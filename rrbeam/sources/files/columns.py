@@ -10,7 +10,7 @@ from ..._checks import MAX_ELEMENTS
 from ...errors import FormatError, warn
 from ...textfiles.cells import is_counter
 from ...textfiles.text import quote
-from .counters import CLOCK, COUNTS, HEADED, ODD, grade_columns
+from .counters import CLOCK, COUNTS, HEADED, LEADS, ODD, grade_columns
 from .doubt import in_doubt
 from .encoding import REAL_VALUED, Encoding
 from .iq import headed_pairs, split, unnamed_order
@@ -41,9 +41,9 @@ def read_columns(table: Table, options: Options) -> tuple[Samples, list[str]]:
     names, real = table.header or [""] * rows.width, np.isrealobj(rows.head)
     each, named = 1 + real, headed_pairs(name, names) if real else []
     grades = grade_columns(names, rows.head, table.cautious)
-    readings = [named or np.flatnonzero(grades < k).tolist() for k in (COUNTS, CLOCK, ODD, HEADED)]
+    readings = [named or np.flatnonzero(grades < k).tolist() for k in (COUNTS, CLOCK, ODD, LEADS, HEADED)]
     fewest = readings[2]
-    columns = next((some for some in readings[:2] if len(some) % each == 0), fewest)
+    columns = next((some for some in readings[:-1] if len(some) % each == 0), fewest)
     keys = [Key(names[k], rows, k) for k in sorted({*range(rows.width)} - {*fewest})]
     settled = len(columns) / each == channels
     turns = None if settled else by_channel(name, [*keys, *table.texts], len(fewest) // each, channels)

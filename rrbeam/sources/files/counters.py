@@ -10,7 +10,7 @@ from ..._checks import Real
 from ...textfiles.cells import is_counter
 
 #: How plain it is that a column does not hold samples, which have the grade 0.
-ODD, CLOCK, COUNTS, HEADED = range(1, 5)
+ODD, CLOCK, COUNTS, LEADS, HEADED = range(1, 6)
 #: Fewer rows do not show whether the samples go up and down.
 _ENOUGH = 12
 
@@ -31,21 +31,24 @@ def grade_columns(names: Sequence[str], head: NDArray[Any], cautious: bool) -> N
     counts = (share == 1) | ((share > 0.45) & (values >= 0).all(axis=0))
     # Slow samples and test patterns rise too, so all that is plain only if the rest go up and down.
     rest = turns[~(headed | fixed | counts | rising)]
-    plain = len(values) >= _ENOUGH and rest.size and rest.min() > 2
+    turning = rest.min() if rest.size else 0
+    plain = len(values) >= _ENOUGH and turning > 2
     if cautious:
         return ODD * (real & (counts | rising) & bool(plain))
     if not plain:
         rising &= (len(values) > 3) | (values[0] == 0)  # Two steps are often equal by chance.
-        counts, rising = np.zeros_like(counts), rising & (share == 1) & (not counts.all())
+        rising &= (share == 1) & (not counts.all())
+        counts = rising & (turning > 0 or np.isin(values[0], (0, 1)) & (values[1] == values[0] + 1))
     idle = real & (headed | fixed | counts | rising)
     leading, trailing = np.logical_and.accumulate(idle), np.logical_and.accumulate(idle[::-1])[::-1]
     clocks = rising & (leading | trailing)
-    counts |= clocks & (mixed | (share == 1))
+    counts |= clocks & mixed
     # In the first rows, a counter that leads a quicker one may not have moved yet.
     counts[: np.flatnonzero(counts & leading).max(initial=0)] = True
     if np.iscomplexobj(head) or (~(counts | headed)).sum() % 2:
         counts[0] |= bool(even_step(head[:, 0].real))
-    return real * np.select([headed, counts, clocks, fixed | mixed], [HEADED, COUNTS, CLOCK, ODD])
+    signs = [headed, np.logical_and.accumulate(counts), counts, clocks, fixed | mixed]
+    return real * np.select(signs, [HEADED, LEADS, COUNTS, CLOCK, ODD])
 
 
 def even_step(column: Real) -> float | None:
@@ -66,4 +69,4 @@ def _steps(values: Real) -> tuple[Any, Any, Any]:
         rising = (steps >= 0).all(axis=0) & steps.any(axis=0)
         # What jumps both ahead and back is noise, however many of its steps are alike.
         share *= rising | ((steps - usual > abs(usual) / 1000).mean(axis=0) < 0.05)
-    return share, rising, np.diff(steps > 0, axis=0).sum(axis=0)
+    return share, rising, np.array([np.diff(each[each != 0] > 0).sum() for each in steps.T])

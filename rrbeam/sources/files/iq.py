@@ -110,4 +110,5 @@ def _impropriety(head: NDArray[Any], order: str) -> float:
         direct += np.eye(channels) * direct.trace() / channels * _FLOOR
         both = np.block([[direct, crossed], [crossed.conj(), direct.conj()]])
         ratio = 2 * np.linalg.slogdet(direct)[1] - np.linalg.slogdet(both)[1]
-        return float(1 + ratio * min(len(head), _TRUSTED) / (channels * (channels + 1)))
+        rows = 1 + np.diff(head, axis=0).any(axis=1).sum()  # One that repeats the last shows nothing new.
+        return float(1 + ratio * min(rows, _TRUSTED) / (channels * (channels + 1)))

@@ -100,6 +100,23 @@ def test_two_columns_that_only_rise_may_be_clocks_or_a_channel_that_settles(tabl
     np.testing.assert_array_equal(read(table(rows), channels=4), X)
 
 
+SLOW = np.exp(-0.0049j * N[:16, None])
+WITHOUT_NOISE = {
+    "rounded": np.round(SLOW * [-64.7 + 1775.4j, -1753.2 + 963.4j]),
+    "at its steepest": SLOW**0.4 * [0.3 + 70j, 40 + 50j, 75 + 2j],
+    "nearly still": np.round(SLOW**0.3 * [-28.49 + 10.1j, -25 - 0.98j, -22.4 + 9.7j, -29.2 + 1.9j]),
+    "under a keyed signal": SLOW * [50, 35 + 35j] + (N[:16, None] % 3 == 0) * [9, 9 + 9j],
+}
+
+
+@pytest.mark.parametrize("counters", [[], [N[:16]], [N[:16] / 1e6]])
+@pytest.mark.parametrize("tone", WITHOUT_NOISE)
+def test_a_slow_tone_is_no_counter(tone, counters, table):
+    samples = WITHOUT_NOISE[tone]
+    with pytest.warns(rb.RrbeamWarning, match="may hold"):
+        np.testing.assert_array_equal(read(table(np.column_stack([*counters, samples.view(float)]))), samples)
+
+
 def test_counters_at_both_edges(table):
     np.testing.assert_array_equal(read(table(np.column_stack([N, X.view(float), N / 1e6]))), X)
 
