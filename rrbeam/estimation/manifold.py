@@ -13,8 +13,13 @@ from .._checks import Complex, Real
 DENSITY = 8
 #: The most steering-vector entries in a grid, which bounds its memory. A larger one is made coarser.
 GRID_ENTRIES = 1 << 21
+#: Nor has a side of a plane more points than this for each element, as it is then nearly all grating lobes.
+#: A line may have more, since its points cost less.
+TICKS = 64
 #: Two directions whose vectors share this much of their power differ by less than calibration leaves.
 ALIAS = 0.99
+#: Only so many grating lobes are kept, the nearest. A plane in the wrong unit has tens of thousands.
+MOST_LOBES = 1024
 
 
 class Manifold:
@@ -36,7 +41,8 @@ class Manifold:
         #: How many beamwidths there are in a unit of each cosine.
         self.aperture = np.maximum(np.ptp(self.phases, axis=0) / (2 * np.pi), 1)
         sides = np.maximum(self.aperture * DENSITY / min(dimensions, 2), DENSITY * (dimensions < 3))
-        sides *= min(1, (GRID_ENTRIES / len(positions) / np.prod(2 * sides)) ** (1 / dimensions))
+        most = min(GRID_ENTRIES / len(positions), (TICKS * len(positions)) ** max(dimensions, 1.5))
+        sides *= min(1, (most / np.prod(2 * sides)) ** (1 / dimensions))
         steps = 1 / np.ceil(sides)
 
         ticks = (np.arange(-round(1 / step) - 1, round(1 / step) + 2) * step for step in steps)
@@ -93,7 +99,7 @@ class Manifold:
         points = self._real(points)
         fits = abs(vector.conj() @ self.vectors(points)) ** 2
         points = points[fits >= ALIAS * fits.max()]
-        points = points[np.linalg.norm(points - near, axis=1).argsort()]
+        points = points[np.linalg.norm(points - near, axis=1).argsort()[:MOST_LOBES]]
         apart = abs((points[:, None] - points) * self.aperture).max(axis=2) > 1 / DENSITY
         return points[~np.tril(~apart, -1).any(axis=1)]
 

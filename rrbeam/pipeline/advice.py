@@ -6,6 +6,7 @@ import numpy as np
 
 from .._checks import Complex, decibels
 from ..beamformers import Beamformer, DelayAndSum, Robust, Smi, Wideband
+from ..errors import UsageError
 from ..sources.base import Source
 from .aiming import is_analog
 
@@ -52,7 +53,10 @@ class Adviser:
                 or min(gains.values(), default=99) < PROMISING_DB
             ):
                 break
-            gains[subbands] = self._gain(x, used, subbands)
+            try:
+                gains[subbands] = self._gain(x, used, subbands)
+            except UsageError:  # So many subbands of this array are over the limit on memory.
+                break
         if (best := max(gains.values(), default=0)) < WORTH_DB:
             return None
         subbands = min(count for count, gain in gains.items() if gain > best - CLOSE_DB)

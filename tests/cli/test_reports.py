@@ -73,3 +73,16 @@ def test_the_offset_of_unsigned_samples_is_pointed_out(rrbeam):
     run = ("run", "x.cu8", "--channels=5", "--array=ula:5", "--look=20")
     assert "try --remove-dc" in rrbeam(*run).out
     assert "signal seen; no others\n" in (out := rrbeam(*run, "--remove-dc").out) and "DC" not in out
+
+
+@pytest.mark.parametrize("array", ["uca:4:50", "ura:2x2:62.5"])
+def test_a_plane_in_the_wrong_unit_gets_its_warning_and_a_bounded_report(array, rrbeam):
+    done = rrbeam("scan", "x.npy", "--pick=0,1,2,3", f"--array={array}", "--json")
+    assert "wavelengths apart" in done.err
+    assert all(len(one["aliases"]) < 2048 for one in done.json["emitters"])
+
+
+def test_a_run_ends_well_though_subbands_could_not_be_tried(rrbeam, monkeypatch):
+    monkeypatch.setattr("rrbeam.beamformers.wideband.MEMORY_LIMIT", 1000)
+    assert "GiB" in rrbeam(*RUN, "--look=10", "--subbands=16").err
+    assert rrbeam(*RUN, "--look=10").status == 0
