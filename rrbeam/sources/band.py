@@ -11,7 +11,7 @@ from ..errors import UsageError
 from ..scene_spectrum import Channel
 from .base import Source
 from .borrowed import Borrowed
-from .events import SPANS, Event
+from .events import SPANS, Event, smeared
 from .filtering import TRANSITION, Filter, low_pass
 
 #: The filter is flat over the width, and has fallen by the edges of this many widths.
@@ -87,7 +87,7 @@ class Band(Borrowed):
         return count
 
     def _moved(self, event: Event) -> Event:
-        event = super()._moved(event)
+        event = smeared(super()._moved(event), self._filter.reach)
         start, stop = (-(-at // self._step) for at in (event.start, event.start + event.count))
         count = stop - start if event.kind in SPANS else -(-event.count // self._step)
         return Event(event.kind, start, max(count, min(event.count, 1)), event.note)

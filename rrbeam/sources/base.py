@@ -14,7 +14,7 @@ from ..errors import UsageError
 from ..scene import Scene
 from ..scene_spectrum import Channel
 from .conditioning import Conditioner
-from .events import NOT_SIGNAL, Event
+from .events import NOT_SIGNAL, Event, smeared
 from .filtering import Fill
 
 if TYPE_CHECKING:
@@ -172,7 +172,8 @@ class Source:
 
     def _runs(self, first: int, count: int, after: int = 0) -> Iterator[tuple[bool, int, int]]:
         """Cut `count` snapshots from `first` into (is signal, start, stop). A burst lasts `after` more."""
-        bursts = [e for e in (*self._events, *self._bursts) if e.kind in NOT_SIGNAL and e.count]
+        events = *map(self._smeared, self._events), *self._bursts
+        bursts = [e for e in events if e.kind in NOT_SIGNAL and e.count]
         done = 0
         for start, length in [*sorted((e.start - first, e.count + after) for e in bursts), (count, 0)]:
             for signal, stop in (True, min(start, count)), (False, min(start + length, count)):
@@ -193,15 +194,17 @@ class Source:
 
     def take_events(self) -> list[Event]:
         """An `Event` for each overflow, drop, gap and clipping in what was read since the last call."""
-        events = self._events
         # Filters and removing DC read ahead of what has been delivered.
-        taken = [event for event in events if event.start < self.position]
+        taken = [event for event in map(self._smeared, self._events) if event.start < self.position]
         if bursts := [event for event in taken if event.kind in NOT_SIGNAL]:
             self._bursts = [
                 e for e in self._bursts if e.start + e.count > self.position - BURST_REACH
             ] + bursts
-        self._events = [event for event in events if event.start >= self.position]
+        self._events = [event for event in self._events if self._smeared(event).start >= self.position]
         return taken
+
+    def _smeared(self, event: Event) -> Event:
+        return smeared(event, self._conditioner.reach if self._conditioner else 0)
 
     def close(self) -> None:
         """Release its files, threads and connections."""

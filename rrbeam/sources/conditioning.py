@@ -43,6 +43,11 @@ class Conditioner:
         self.delays = delays
         self._filter = Filter(self._fill_scaled, len(delays), self._raw.dtype, delaying(delays))
 
+    @property
+    def reach(self) -> int:
+        """How far a snapshot spreads each way."""
+        return self._filter.reach if self._filter else 0
+
     def restart(self, position: int) -> None:
         self._next = position
         if self._filter:

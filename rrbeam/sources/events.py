@@ -37,6 +37,14 @@ class Event:
         return self.kind in SPANS and last.start + last.count == self.start
 
 
+def smeared(event: Event, reach: int) -> Event:
+    """A calibration burst after a filter whose taps `reach` so far each way. Others stay as they are."""
+    if event.kind != "calibration":
+        return event
+    start = max(event.start - reach, 0)
+    return Event(event.kind, start, event.start + event.count + reach - start, event.note)
+
+
 @dataclass(frozen=True)
 class Change:
     """A command that took effect at snapshot `start`: "steer", "freeze", "adapt" or "reset".

@@ -45,7 +45,7 @@ class Filter:
     """
 
     def __init__(self, fill: Fill, channels: int, dtype: np.dtype[Any], taps: Any, step: int = 1) -> None:
-        self._fill_raw, self._step, self._reach = fill, step, taps.shape[1] // 2
+        self._fill_raw, self._step, self.reach = fill, step, taps.shape[1] // 2
         taps = np.pad(taps, [(0, 0), (-taps.shape[1] % LANES, 0)])
         self._length = taps.shape[1]
         self._kernel = _kernels.load(dtype)[1].Fir(channels, taps, step)
@@ -54,7 +54,7 @@ class Filter:
         self.restart()
 
     def restart(self) -> None:
-        self._count = self._length - self._reach - 1
+        self._count = self._length - self.reach - 1
         self._held[: self._count] = 0
         self._ready = self._held[:0]
         self._ended = False
@@ -80,9 +80,9 @@ class Filter:
         if not count:
             if self._ended:
                 return False
-            self._held[self._count :][: self._reach] = 0
+            self._held[self._count :][: self.reach] = 0
         self._ended = not count
-        self._count += count or self._reach
+        self._count += count or self.reach
         self._ready = self._kernel.apply(self._held[: self._count])
         rest = self._held[len(self._ready) * self._step : self._count]
         self._count = len(rest)

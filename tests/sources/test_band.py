@@ -111,3 +111,27 @@ def test_a_virtual_phaser_is_still_steered(start_board):
 def test_a_band_that_cannot_work_is_named(options, words):
     with pytest.raises(rb.UsageError, match=words):
         rb.open(tones([0, 1]), **{"sample_rate": RATE, **options})
+
+
+class Bursting(rb.Source):
+    """Silent, but for a calibration burst."""
+
+    sample_rate, length = RATE, 4000
+
+    def _fill(self, out):
+        times = np.arange(self.position, min(self.position + len(out), self.length))
+        out[: len(times)] = ((times >= 1001) & (times < 2002))[:, None]
+        self._events += [Event("calibration", 1001, 1001)] * (1001 in times)
+        return len(times)
+
+
+@pytest.mark.parametrize("size", [7, 4000])
+@pytest.mark.parametrize("options", [{"band": (0, 100e3)}, {"delays": [0, 2.5]}])
+def test_a_burst_stays_marked_as_far_as_a_filter_spreads_it(options, size):
+    if "delays" in options:
+        options = {"calibration": rb.Calibration([1, 1], **options)}
+    source = rb.open(Bursting("mine", 2), **options)
+    signal = np.concatenate([source.signal_in(block) for block in source.blocks(size)])
+    [burst] = source.take_events()
+    assert not signal.any()
+    assert len(signal) == source.length - burst.count > 0.6 * source.length
