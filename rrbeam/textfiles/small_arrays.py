@@ -33,6 +33,9 @@ def load_small_array(
         with open_text(path) as file:
             table = Table(os.fspath(path), file)
             values, header, titles = table.read(most), table.header, table.titles
+        kinds = [re.sub(r"\d+", "0", each) for each in table.labels]
+        if kinds[2:] and "0" in kinds[0] and {*kinds[:-1]} == {kinds[0]} != {kinds[-1]}:
+            warn(f"{table.name}: its last row is named unlike the others. If it is no element, remove it")
         headed = False
         for title in (title for title in titles if not is_comment(title)):
             cells = re.split(r" *[,;\t|] *", title)

@@ -52,6 +52,8 @@ class Table:
         self.name = name
         self._file = file
         self._samples = samples
+        #: The first text beside each row, unless it is a recording.
+        self.labels: list[str] = []
         self._read_head()
 
     def rows(self) -> Iterator[list[float | complex]]:
@@ -252,6 +254,8 @@ class Table:
             warn(f"{self.name}, line {number}: {quote(line)} is a summary of the other rows, and is left out")
             return []
         texts = self._words_in(cells)
+        if self._texts and not self._samples:
+            self.labels.append("".join(cells[self._texts[0] :][:1]))
         if self._separator and not any(map(is_near_number, cells[self._cells :])):
             del cells[self._cells :]
         if len(cells) != self._cells:

@@ -252,3 +252,9 @@ def test_the_unit_of_another_column_is_its_own(header, cable, scale, file):
 def test_a_first_row_that_may_number_the_columns_gets_a_warning(file):
     with pytest.warns(rb.RrbeamWarning, match="first row is read as an element"):
         assert len(parse_array(file("0,1,2\n0.0,0.0,0\n0.5,0.0,0\n0.0,0.5,0\n")).positions) == 4
+
+
+@pytest.mark.parametrize("last", [",1.5", "Max,1", "Spacing,0.5"])
+def test_a_last_row_that_is_named_unlike_the_others_gets_a_warning(last, file):
+    with pytest.warns(rb.RrbeamWarning, match="last row is named unlike"):
+        parse_array(file(f"name,y\nant0,0\nant1,0.5\nant2,1\n{last}\n"))

@@ -16,7 +16,7 @@ from .arrays import choose_layout
 from .columns import Table, read_columns
 from .counters import even_step
 from .encoding import Encoding
-from .iq import by_number, named_pairs
+from .iq import by_number, family, named_pairs
 from .options import Options
 from .recording import Recording
 from .stored import Rows, in_file, in_memory
@@ -72,8 +72,10 @@ def _parse(file: Window) -> tuple[text.Table, Rows, list[Key]]:
     rows = in_file(data, (data.size // stride, width), _COMPLEX).rows(0)
 
     def text_key(k: int) -> Key:
-        """The columns of text follow those of numbers. Each word becomes its place in order of number."""
-        places = np.argsort(np.argsort([*map(by_number, table.words[k])]))
+        """The columns of text follow those of numbers. Only names such as rx0 or A are sorted."""
+        words = table.words[k]
+        ordered = len({*map(family, words)}) == 1 or all(len(word) == 1 for word in words)
+        places = np.argsort(np.argsort([*map(by_number, words)])) if ordered else np.arange(len(words))
         column = rows.map(lambda x: places.take(x[:, count + k].real.astype(int), mode="clip"), 1)
         return Key(table.text_header[k], column, is_text=True)
 

@@ -6,7 +6,7 @@ import zlib
 
 from ...errors import FormatError, warn
 from .formats import FOREIGN, FORMATS, HDF5
-from .sigmf_metadata import DATA, META, described_by
+from .sigmf_metadata import DATA, META, described_by, lone_metadata
 from .window import Window
 
 #: As much as any signature needs. A pipe is asked for more only while it gives zeros, since it may be slow.
@@ -23,6 +23,8 @@ def detect(file: Window, *, raw: bool) -> str:
         warn(f"{name} is read as --datatype (datatype=) says, and its SigMF metadata is left aside")
     head, kind = _header(file)
     if kind:
+        if name and (meta := lone_metadata(name)):
+            warn(f"{name} is read by its own header: to follow {meta}, open that")
         return kind
     name = "" if raw and name.lower().endswith(DATA) else name
     kind = next((key for key, form in FORMATS.items() if form.names(name)), None)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Complex
-from ...errors import FormatError, UsageError
+from ...errors import FormatError, UsageError, warn
 from .encoding import REAL_VALUED, Encoding, parse_datatype
 from .formats import HDF5
 from .options import Options
@@ -35,6 +35,8 @@ def read(file: Window, options: Options) -> Recording:
     if file.piped:
         samples = _watched(file, samples, encoding.stride(samples.channels), guessed=not stated)
     else:
+        if not options.channels and os.path.exists(name + ".hdr"):  # GNU Radio's detached header.
+            warn(f"{name}.hdr is not read: give --channels (its vector length), --datatype and --sample-rate")
         if not stated:
             _check_floats(name, file.bytes(0, _HEAD_BYTES) + file.bytes(file.size // 16 * 8, _HEAD_BYTES))
         if file.size % encoding.stride(samples.channels):

@@ -36,10 +36,15 @@ def described_by(name: str) -> str | None:
                 named[meta] = Fields.parse(text).child("global").values.get("core:dataset")
         if named.get(meta) == base:
             return meta
-    own = os.path.splitext(name)[0]
-    if os.path.exists(own + META) and not os.path.exists(own + DATA) and not named.get(own + META):
-        warn(f'{own}{META} is left aside. If it describes {base}, add "core:dataset": "{base}" to it')
+    if (own := lone_metadata(name)) and not named.get(own):
+        warn(f'{own} is left aside. If it describes {base}, add "core:dataset": "{base}" to it')
     return None
+
+
+def lone_metadata(name: str) -> str | None:
+    """The SigMF file that is named like `name`, if it has no samples under its own name."""
+    own = os.path.splitext(name)[0]
+    return own + META if os.path.exists(own + META) and not os.path.exists(own + DATA) else None
 
 
 def load(name: str) -> Window:

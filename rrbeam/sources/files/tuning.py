@@ -11,10 +11,10 @@ from ...textfiles.text import quote
 _UNIT = r"(?:([kmg]?)(?:hz|sps|s/s))?"
 _HERTZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _NAMES = {
-    "sample-rate": r"fs(?:amp(?:le)?)?|srate|(?:rx)?samp(?:le|ling)?(?:rate|freq(?:uency)?)|rxrate"
+    "sample-rate": r"fs(?:amp(?:le)?)?|srate|(?:rx)?samp(?:le|ling)?(?:rate|freq(?:uency)?)|(?:rx|iq)rate"
     r"|samplespersecond",
-    "frequency": r"fc(?:ent(?:er|re))?|(?:cent(?:er|re)|carrier|tuning|rf|lo|rx)+freq(?:uency)?|frequency"
-    r"|f?carrier|rxlo",
+    "frequency": r"fc(?:ent(?:er|re))?|(?:cent(?:er|re)|carrier|tun(?:ed?|er|ing)|rf|lo|rx)+freq(?:uency)?"
+    r"|frequency|f?carrier|rxlo",
 }
 #: These may mean something else, so they are pointed out and not used.
 _VAGUE = {"sample-rate": "(?:adc)?rate|sr", "frequency": "freq|f0|lo|cf"}

@@ -90,14 +90,13 @@ def _turns(name: str, channel: Real, counts: NDArray[Any], times: list[Real], in
     regular = times or in_turn or not np.ptp(counts)
     for order in ([channel], [*times[::-1], channel]):  # As they come, or else sorted.
         chosen = np.lexsort(order)[places]
-        if regular and all((time[chosen] == time[chosen[:, :1]]).all() for time in times):
+        odd = [row for time in times for row in chosen[(time[chosen] != time[chosen[:, :1]]).any(axis=1)][:1]]
+        if regular and not odd:
             if np.ptp(counts):
                 warn(f"{name}: the channels differ in length; using the first {len(chosen):,} snapshots")
             return chosen
-    raise FormatError(
-        f"{name} lacks or repeats a row: give every channel a row for every sample. If each row is a whole "
-        "snapshot, give its number of channels with --channels (channels=)"
-    )
+    near = f" near row {np.min(odd) + 1:,} of its numbers" if odd else ""
+    raise FormatError(f"{name} lacks or repeats a row{near}: give every channel a row for every sample")
 
 
 def in_turns(samples: Samples, turns: NDArray[Any]) -> Samples:

@@ -36,6 +36,7 @@ _APART = (
 )
 _UNREAD = "Cell arrays, arrays of structs and pickled objects are not read: save one complex matrix"
 _JUST_I = re.compile(r"(\w+\.)*(i|re|real)\d*,", re.IGNORECASE)
+_SAMPLES = re.compile(r"\b[xy]$|rx|iq|data|sample|sig|capture", re.IGNORECASE)
 _CHANNEL = re.compile(r"(ch(an(nel)?)?|rx|ant(enna)?|el(ement)?|voltage)[ _]?\d+$", re.IGNORECASE)
 
 
@@ -152,7 +153,8 @@ def _choose(name: str, variables: Variables, iq: bool, unread: bool) -> list[Nam
         )
         tables = [each for each in rivals + matrices if each.rank == 2 and each.size != best.size]
         serves = best.steers([len(larger), *(each.short for each in tables)])
-        serves |= not best.rank and any(_JUST_I.match(each.flag) for each in tables)
+        named = best.rank and _SAMPLES.search(best.flag)
+        serves |= not named and any(_JUST_I.match(each.flag) for each in tables)
         in_doubt(name, _readings([best, *rivals], larger), usual=not (alike or serves))
     elif not best.rank and (unread or best.size <= _FEW):
         warn(f"{name}: {quote(best.flag)} is read as one channel, but may not be the samples. {_UNREAD}")

@@ -232,3 +232,21 @@ def test_raw_samples_that_are_named_as_wav(tmp_path):
     with pytest.warns(rb.RrbeamWarning, match="no WAV header.*--datatype"):
         np.testing.assert_array_equal(read(tmp_path / "x.wav", channels=4), CAPTURE)
     np.testing.assert_array_equal(read(tmp_path / "x.wav", channels=4, datatype="cf32_le"), CAPTURE)
+
+
+def test_a_detached_header_is_pointed_out(tmp_path):
+    CAPTURE.astype(np.complex64).tofile(tmp_path / "x.dat")
+    (tmp_path / "x.dat.hdr").touch()
+    with pytest.warns(rb.RrbeamWarning, match=r"x\.dat\.hdr is not read: give --channels"):
+        read(tmp_path / "x.dat")
+    np.testing.assert_array_equal(read(tmp_path / "x.dat", channels=4), CAPTURE)
+
+
+def test_metadata_beside_a_file_with_its_own_header_is_pointed_out(tmp_path):
+    size = write_wav(tmp_path / "x.wav").stat().st_size - COUNTS.nbytes
+    captures = [{"core:sample_start": 0, "core:header_bytes": size}]
+    meta = write_sigmf(tmp_path / "x", b"", {"core:dataset": "x.wav"}, captures)
+    (tmp_path / "x.sigmf-data").unlink()
+    with pytest.warns(rb.RrbeamWarning, match=r"to follow .*x\.sigmf-meta, open that"):
+        np.testing.assert_array_equal(read(tmp_path / "x.wav"), CAPTURE)
+    np.testing.assert_array_equal(read(meta), CAPTURE)

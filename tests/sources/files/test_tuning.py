@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error::rrbeam.RrbeamWarning")
     ("place", "attributes"),
     [
         ("/", {"sample_rate": 1e6, "center_freq": 2.4e9}),
+        ("/", {"iq_rate": 1e6, "tune_freq": 2.4e9}),
         ("run", {"Fs": [1_000_000], "fc_GHz": 2.4}),
         ("run/iq", {"Sample Rate": "1 MS/s", "Carrier frequency (Hz)": np.bytes_(b"2.4e9")}),
     ],

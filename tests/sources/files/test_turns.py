@@ -103,3 +103,15 @@ def test_tables_of_records(name, tmp_path):
     ):
         WRITERS[name](tmp_path / name, table=np.rec.fromarrays(np.transpose(rows), names=names))
         np.testing.assert_array_equal(read(tmp_path / name), X)
+
+
+@pytest.mark.parametrize("names", ["north east south west", "one two three four"])
+def test_channels_with_words_for_names_keep_their_order(names, table):
+    rows = [(n, names.split()[k], i, q) for n, k, i, q in long_rows("sample")]
+    np.testing.assert_array_equal(read(table(rows, "sample,channel,I,Q")), X)
+
+
+def test_a_missing_row_is_named(table):
+    rows = long_rows("sample")
+    with pytest.raises(rb.FormatError, match=r"near row 201 of its numbers: .* every sample$"):
+        rb.open(table(rows[:202] + rows[203:], "sample,channel,I,Q"))

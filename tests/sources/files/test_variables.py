@@ -118,3 +118,10 @@ def test_a_variable_by_its_hdf5_path(tmp_path):
 def test_one_complex_channel_goes_before_the_i_and_q_of_something_else(stored):
     with pytest.warns(rb.RrbeamWarning, match="tx_re"):
         np.testing.assert_array_equal(read(stored(tx_re=X.real, tx_im=X.imag, rx=X[:64, 0])), X[:64, :1])
+
+
+@pytest.mark.parametrize("directions", [37, 361])
+def test_i_and_q_beside_a_measured_steering_table_get_a_question(directions, stored):
+    path = stored(I=X.real, Q=X.imag, steering=emitter(snapshots=directions).T)
+    with pytest.raises(rb.FormatError, match=f"--variable '{stored.prefix}I,"):
+        rb.open(path)
