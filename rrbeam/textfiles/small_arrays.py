@@ -35,7 +35,8 @@ def load_small_array(
             values, header, titles = table.read(most), table.header, table.titles
         kinds = [re.sub(r"\d+", "0", each) for each in table.labels]
         if kinds[2:] and "0" in kinds[0] and {*kinds[:-1]} == {kinds[0]} != {kinds[-1]}:
-            warn(f"{table.name}: its last row is named unlike the others. If it is no element, remove it")
+            last = quote(table.labels[-1])
+            warn(f"{table.name}: its last row, named {last}, is read as an element. If not one, remove it")
         headed = False
         for title in (title for title in titles if not is_comment(title)):
             cells = re.split(r" *[,;\t|] *", title)

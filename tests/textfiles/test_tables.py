@@ -256,5 +256,5 @@ def test_a_first_row_that_may_number_the_columns_gets_a_warning(file):
 
 @pytest.mark.parametrize("last", [",1.5", "Max,1", "Spacing,0.5"])
 def test_a_last_row_that_is_named_unlike_the_others_gets_a_warning(last, file):
-    with pytest.warns(rb.RrbeamWarning, match="last row is named unlike"):
+    with pytest.warns(rb.RrbeamWarning, match=f"last row, named '{last.split(',')[0]}'"):
         parse_array(file(f"name,y\nant0,0\nant1,0.5\nant2,1\n{last}\n"))

@@ -18,6 +18,7 @@ from .sigmf_metadata import DATA, META, Fields
 from .window import Window
 
 GEOMETRY, PHASE = "spatial:element_geometry", "spatial:phase_offset"
+CALIBRATION = "spatial:calibration"
 #: The major version of the rrbeam extension that is read here.
 EXTENSION_MAJOR = "1"
 
@@ -59,7 +60,7 @@ def read_recording(folder: Folder, meta: str) -> Recording:
     if len(set(carriers)) > 1:
         warn(f"{top.name} changes frequency on the way: the first is used for all of it")
     _read_extensions(recording, top, fields)
-    recording.events += _bursts(captures, starts, recording.samples.length or 0)
+    recording.events += _bursts(top, captures, starts, recording.samples.length or 0)
     return recording
 
 
@@ -131,12 +132,17 @@ def _indices(fields: Fields, captures: list[Fields], starts: list[int]) -> dict[
     return indices
 
 
-def _bursts(captures: list[Fields], starts: list[int], length: int) -> list[Event]:
-    """The segments that hold a calibration signal. The note is its caltype."""
+def _bursts(top: Fields, captures: list[Fields], starts: list[int], length: int) -> list[Event]:
+    """The segments that hold a calibration signal, and annotations that say so. The note is its caltype."""
+    spans = [*zip(captures, starts, [*starts[1:], length], strict=False)]
+    for note in (note for note in top.children("annotations") if CALIBRATION in note.values):
+        spans.append(
+            (note, at := note.count("core:sample_start"), at + note.count("core:sample_count", length))
+        )
     return [
         Event("calibration", start, min(stop, length) - start, _text(kind, "caltype"))
-        for capture, start, stop in zip(captures, starts, [*starts[1:], length], strict=False)
-        if (kind := capture.values.get("spatial:calibration")) is not None and start < min(stop, length)
+        for capture, start, stop in spans
+        if (kind := capture.values.get(CALIBRATION)) is not None and start < min(stop, length)
     ]
 
 

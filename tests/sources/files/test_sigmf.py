@@ -129,6 +129,12 @@ def test_a_calibration_burst_is_one_event_and_stays_marked_in_a_copy(tmp_path):
         rb.Pipeline(source, record=True, outputs=[tmp_path / "copy.npy"]).run()
 
 
+def test_a_burst_that_is_marked_in_an_annotation(tmp_path):
+    note = {"core:sample_start": 20, "core:sample_count": 15, "spatial:calibration": {"caltype": "tone"}}
+    with rb.open(write_sigmf(tmp_path / "x", COUNTS, annotations=[note])) as source:
+        np.testing.assert_array_equal(source.signal_in(source.read()), CAPTURE[np.r_[:20, 35:60]])
+
+
 def test_cut_off_data(tmp_path):
     with pytest.warns(rb.RrbeamWarning, match="59 whole snapshots"):
         np.testing.assert_array_equal(read(write_sigmf(tmp_path / "x", COUNTS.tobytes()[:-3])), CAPTURE[:59])
