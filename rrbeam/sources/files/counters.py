@@ -36,7 +36,7 @@ def grade_columns(names: Sequence[str], head: NDArray[Any], cautious: bool) -> N
     if cautious:
         return ODD * (real & (counts | rising) & bool(plain))
     if not plain:
-        rising &= (len(values) > 3) | (values[0] == 0)  # Two steps are often equal by chance.
+        rising &= (len(values) > 5) | (values[0] == 0)  # A few steps are often equal by chance.
         rising &= (share == 1) & (not counts.all())
         counts = rising & (turning > 0 or np.isin(values[0], (0, 1)) & (values[1] == values[0] + 1))
     idle = real & (headed | fixed | counts | rising)

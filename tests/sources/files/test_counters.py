@@ -71,10 +71,11 @@ def test_an_index_beside_complex_numbers_that_are_all_real(table):
     np.testing.assert_array_equal(read(table(samples.T)), samples)
 
 
-def test_in_three_rows_only_what_starts_at_0_counts(table):
-    samples = np.array([[1 + 2j, 5 - 1j], [2 + 4j, -3j], [3 + 6j, 4 + 4j]])
+@pytest.mark.parametrize("rows", [3, 5])
+def test_in_a_few_rows_only_what_starts_at_0_counts(rows, table):
+    samples = np.column_stack([(N[:rows] + 1) * (1 + 2j), [5 - 1j, -3j, 4 + 4j, 1, 2j][:rows]])
     np.testing.assert_array_equal(read(table(samples.view(float)), iq="pairs"), samples)
-    counted = np.column_stack([N[:3], N[:3] / 1e6, samples.view(float)])
+    counted = np.column_stack([N[:rows], N[:rows] / 1e6, samples.view(float)])
     np.testing.assert_array_equal(read(table(counted), iq="pairs"), samples)
 
 
