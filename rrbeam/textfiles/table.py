@@ -67,7 +67,7 @@ class Table:
             try:
                 if row := self._parse(number, line):
                     if self._samples and number == self._unfinished and self._ends_short(line):
-                        warn(f"{self.name} may be cut off in the last number of line {number}, which is kept")
+                        warn(f"{self.name} may be cut off in line {number}, which is read as it is")
                     yield row
             except FormatError:
                 if line == self._header_line:  # Joined files repeat their header.
@@ -268,10 +268,11 @@ class Table:
         return row
 
     def _ends_short(self, last: str) -> bool:
-        """Whether a line ends in a number that is shorter than many others. Counters are on the left."""
+        """Whether a line is the only one, or ends in a number shorter than many. Counters are on the left."""
         rows = (split(line, self._separator) for _, line in self._first_rows if line != last)
         sizes = [len(cell.lstrip("+-")) for cells in rows for cell in cells[(len(cells) + 1) // 2 :] or cells]
-        return len(sizes) >= _MANY and len(split(last, self._separator)[-1].lstrip("+-")) < min(sizes)
+        size = len(split(last, self._separator)[-1].lstrip("+-"))
+        return len(self._first_rows) == 1 or (len(sizes) >= _MANY and size < min(sizes))
 
     def _words_in(self, cells: list[str]) -> list[str]:
         return ["".join(cells[column : column + 1]) for column in self._texts[: len(self.words)]]

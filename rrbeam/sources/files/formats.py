@@ -30,6 +30,7 @@ _ARRAY = ("channels", "layout", "iq")
 _NAMED = ("variable", *_ARRAY)
 _TYPED = ("channels", "datatype")
 _WAV = rb"RIF[FX]|(RF|BW)64....WAVE|.{8}WAVE(fmt |JUNK)|.{12}ds64"
+_MATLAB = rb"MATLAB (5\.0 MAT|.{117}(\0\x01IM|\x01\0MI))"
 _ZIP = rb"PK\x03\x04.{26}[ -~]*"
 
 #: Signatures are tried in this order.
@@ -37,7 +38,7 @@ FORMATS = {
     "npy": Format("npy.read", "a .npy file", _ARRAY, "npy", rb"\x93NUMPY"),
     "kraken": Format("kraken.read", "a KrakenSDR file", _PLAIN, "iqf", rb"\0*+\x5a\xb9\xf7\x2b", True),
     "hdf5": Format("hdf5.read", "a MATLAB v7.3 or HDF5 file", _NAMED, "h5|hdf5", HDF5 + rb"|MATLAB 7\.3 MAT"),
-    "matlab": Format("matlab.read", "a MATLAB file", _NAMED, "mat", rb"MATLAB .{117}(\0\x01IM|\x01\0MI)"),
+    "matlab": Format("matlab.read", "a MATLAB file", _NAMED, "mat", _MATLAB),
     "wav": Format("wav.read", "a WAV file", _PLAIN, "", _WAV, True),
     "archive": Format(
         "sigmf.read_archive",

@@ -34,7 +34,8 @@ _COMPLEX_FLAG = 0x800
 def read(file: Window, options: Options) -> Recording:
     if not (order := _ORDERS.get(file.bytes(_HEADER - 4, 4))):
         raise FormatError(
-            f"{file.name} is not a MATLAB v5 to v7.3 file: save it with -v7. If it is Octave's, {FROM_OCTAVE}"
+            f"{file.name} is cut off, or not a MATLAB v5 to v7.3 file: save it with -v7. If it is Octave's, "
+            f"{FROM_OCTAVE}"
         )
     spool = Spool(file)
     variables: dict[str, Stored] = {}

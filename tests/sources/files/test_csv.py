@@ -113,6 +113,11 @@ def test_text_that_is_cut_off_in_its_last_number(form, shape, opened):
         np.testing.assert_array_equal(source.read().view(float), cut if shape[0] == 40 else cut.T)
 
 
+def test_text_that_is_cut_off_in_its_first_row(opened):
+    with pytest.warns(rb.RrbeamWarning, match="may be cut off in line 1"):
+        opened(ROWS[:12], iq="pairs").close()
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -40,6 +40,11 @@ def test_whatever_the_name_or_the_flags(form, name, tmp_path, piped):
         rb.open(piped(data) if name == "-" else tmp_path / name, **RAW)
 
 
+def test_a_matlab_file_that_is_cut_off_in_its_title_is_no_table(tmp_path, piped):
+    with pytest.raises(rb.FormatError, match="MATLAB"):
+        rb.open(piped(FORMS["matlab"](tmp_path)[0].read_bytes()[:100]))
+
+
 def test_the_recorders_files_joined_or_piped(tmp_path, piped):
     FORMS["kraken_recorder"](tmp_path)
     data = b"".join((tmp_path / f"frame_{index}.iqf").read_bytes() for index in range(12))
