@@ -17,7 +17,7 @@ _COUNTER_WORD = re.compile(
     r"n[or]?|num(ber)?|idx?|index|row|element|ant(enna)?|ch(annel)?|samples?|snapshot|frame"
     r"|t|time(stamp)?|[muµn]?s|sec(onds)?"
 )
-_MISSING = re.compile(r"n/?a|n\.a\.|null|none|tbd|missing|unknown|\?+", re.IGNORECASE)
+_MISSING = re.compile(r"#?n/?a|#nv|#[a-z/0]+[!?]|n\.a\.|null|none|tbd|missing|unknown|\?+", re.IGNORECASE)
 _SUMMARY = re.compile(r"((sub|grand) ?)?(totals?|sum(me)?|gesamt|mean|average|avg|count)\b\W*", re.IGNORECASE)
 
 

@@ -131,8 +131,7 @@ def _mend(text: str, name: str, keys: Collection[str]) -> str:
     number = 1
     for line, is_title in _statements(masked):
         own = [next(waiting) for _ in range(line.count(_SLOT))]
-        named = is_title and {_fold(line), _fold(line).rpartition("_")[0]} & {*keys}
-        if named or (is_title and _LIKE_A_SETTING.search(line)):
+        if is_title and (_LIKE_A_SETTING.search(line) or _names_a_key(line, keys)):
             warn(
                 f"{name}, line {number}: {quote(line.replace(_SLOT, '...'))} is taken for a title, and sets "
                 "nothing. Write a setting as key = value, and start a title with #"
@@ -146,6 +145,13 @@ def _mend(text: str, name: str, keys: Collection[str]) -> str:
             raise _LineError(number, "the text is in a legacy code page; save the file as UTF-8")
         number += 1 + lines[-1].count("\n")
     return "\n".join(lines)
+
+
+def _names_a_key(title: str, keys: Collection[str]) -> bool:
+    """Whether it is nearly a key, with at most one word before or after."""
+    words = re.findall(r"[^\W_]+", title[:100].lower())
+    parts = ("_".join(some) for some in (words, words[:-1], words[1:]))
+    return any(difflib.get_close_matches(part, keys, cutoff=0.85) for part in parts)
 
 
 def _statements(masked: str) -> Iterator[tuple[str, bool]]:

@@ -1,14 +1,15 @@
 """Steering vectors and weights from a text table or a .npy file."""
 
 import os
+import re
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import MAX_ELEMENTS, Complex
-from ..errors import FormatError
-from .cells import label
+from ..errors import FormatError, warn
+from .cells import is_comment, label
 from .small_arrays import load_small_array
 from .text import PathLike, quote
 
@@ -19,6 +20,9 @@ _WORDS = {
     "phase": ("phase", "angle", "arg"),
 }
 _LAYOUTS = "write one element a line, as 1+2j or under the header real,imag"
+_POLAR = "only the header says how the numbers are read, as real,imag or magnitude (dB),phase (deg)"
+#: A setting whose value is a word, or a title that says how to read the numbers.
+_HOW_TO_READ = re.compile(r"[:=]\s*[^\W\d]+\W*$|\b(polar|db|conj\w*)\b", re.IGNORECASE)
 
 
 def load_vector(path: PathLike) -> Complex:
@@ -27,7 +31,10 @@ def load_vector(path: PathLike) -> Complex:
     Two columns are the real and imaginary parts, unless they are headed as magnitude and phase.
     """
     name = os.fspath(path)
-    values, header, _ = load_small_array(path, 8 * MAX_ELEMENTS, ("weight", "real,imag"))
+    values, header, titles = load_small_array(path, 8 * MAX_ELEMENTS, ("weight", "real,imag"))
+    for title in titles:
+        if not is_comment(title) and _HOW_TO_READ.search(title) and not (header and header[-1] in title):
+            warn(f"{name}: {quote(title)} sets nothing: {_POLAR}")
     columns = {}
     for index, heading in enumerate(header or []):
         text, unit = label(heading)
@@ -47,9 +54,19 @@ def load_vector(path: PathLike) -> Complex:
     else:
         under = f" under {quote(header)}" if header else ""
         raise FormatError(f"{name} holds {len(values)} rows of {values.shape[1]} numbers{under}: {_LAYOUTS}")
+    if not columns and values.dtype.kind != "c" and _may_be_polar(vector):
+        warn(f"{name} is read as real and imaginary parts, but looks like phases: {_POLAR}")
     if len(vector) > MAX_ELEMENTS:
         raise FormatError(f"{name} has {len(vector):,} elements, and the limit is {MAX_ELEMENTS:,}")
     return vector
+
+
+def _may_be_polar(vector: Complex) -> bool:
+    """Whether its real parts are far more alike than its sizes, as magnitudes are, or are degrees alone."""
+    if not vector.imag.any():
+        return bool(vector.real.min() <= 0 and abs(vector).max() > 2 * np.pi)
+    with np.errstate(all="ignore"):
+        return bool(vector.real.min() > 0 and 2 * np.log(vector.real).std() < np.log(abs(vector)).std())
 
 
 def _from_polar(name: str, columns: dict[str, tuple[NDArray[Any], list[str]]]) -> Complex:

@@ -92,7 +92,9 @@ def test_each_example_has_interference_worth_removing(path):
     assert scene.optimum_sinr() > scene.input_sinr() + 20
 
 
-@pytest.mark.parametrize("line", ["squint", "noise_db", "Waveform qpsk"])
+@pytest.mark.parametrize(
+    "line", ["squint", "noise_db", "Waveform qpsk", "wavefrom qpsk", "use_squint", "<signal>"]
+)
 def test_a_title_that_names_a_key_gets_a_warning(line, tmp_path):
     (tmp_path / "x.toml").write_text(f'Signal on the roof\n{line}\narray = "ula:2"\n[signal]\nazimuth = 0\n')
     with pytest.warns(rb.RrbeamWarning) as caught:

@@ -124,6 +124,8 @@ def test_ways_to_write_the_same_positions(text, file):
         ("name,x,y\nleft,ask Ann,0.0\nb,0,0.5\nc,0,1\n", "line 2: 'ask Ann'"),
         ("name,y\nleft,N/A\nb,0.5\nc,1\n", "line 2: 'N/A'"),
         ("name,y\nleft,\nb,0.5\nc,1\n", "line 2: 1 values"),
+        ("#N/A\n0.5\n1\n", "line 1: '#N/A'"),
+        ("#REF!\n0.5\n1\n", "line 1: '#REF!'"),
         ("y\nunknown\n0.5\n1\n", "line 2: 'unknown'"),
         ("x,y\nn/a,0\nn/a,0.5\n0,1\n", "line 2: 'n/a'"),
         ("name x y\nleft ? 0\nb 0 0.5\nc 0 1\n", "line 2: '\\?'"),
@@ -258,3 +260,22 @@ def test_a_first_row_that_may_number_the_columns_gets_a_warning(file):
 def test_a_last_row_that_is_named_unlike_the_others_gets_a_warning(last, file):
     with pytest.warns(rb.RrbeamWarning, match=f"last row, named '{last.split(',')[0]}'"):
         parse_array(file(f"name,y\nant0,0\nant1,0.5\nant2,1\n{last}\n"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [f"{title}\n1.0,0\n0.0,1\n-1.0,0\n" for title in ("format = polar", "conjugate: yes", "polar")]
+    + ["Magnitudes in dB\nmagnitude,phase (deg)\n0,0\n-1,60\n"]
+    + ["r,theta\n1,0\n0.9,1.07\n1.1,2.15\n", "1,0\n0.9,61.6\n1.1,123.1\n", "0\n61.6\n123.1\n-175.3\n"],
+)
+def test_a_vector_that_may_be_meant_otherwise_gets_a_warning(text, file):
+    with pytest.warns(rb.RrbeamWarning, match="only the header says how"):
+        load_vector(file(text))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("azimuth", [0, 1, 5, 9, 20])
+def test_real_and_imaginary_parts_near_broadside_get_none(azimuth, file):
+    vector = rb.Array.ula(4).steering(azimuth) * [1, 0.9, 1.1, 0.8]
+    text = "Roof array\n" + "".join(f"{z.real:.9f},{z.imag:.9f}\n" for z in vector)
+    np.testing.assert_allclose(load_vector(file(text)), vector, atol=1e-8)
