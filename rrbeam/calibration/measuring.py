@@ -153,13 +153,22 @@ def read_reference(samples: Complex, tone: bool = False) -> Reading:
 
 
 def _capture(source: Samples, snapshots: int, least: int, on_air: bool) -> Complex:
-    """A receiver's own calibration signal may serve as a splitter's, but is no reference `on_air`."""
+    """A receiver's own calibration signal may serve as a splitter's, and `on_air` if there is no other."""
     samples = source.read(snapshots)
     # A short read is the end, or else the next one raises what cut it short.
     while len(samples) < snapshots and len(more := source.read(snapshots - len(samples))):
         samples = np.concatenate([samples, more])
-    samples = source.signal_in(samples) if on_air else samples
-    if any(event.kind == "clipped" for event in source.take_events()):
+    signal, events = source.signal_in(samples), source.take_events()
+    if on_air and len(signal):
+        samples = signal
+    elif on_air and len(samples):
+        warn(f"{source.name} is marked as a calibration signal. If that was not on the air, give --splitter")
+    elif len(signal) and (burst := next((event for event in events if event.kind == "calibration"), None)):
+        warn(
+            f"{source.name} has a calibration burst among other samples, and all are used. For the burst "
+            f"alone, give --span {burst.start}:{burst.start + burst.count}"
+        )
+    if any(event.kind == "clipped" for event in events):
         raise UnusableReference(f"{source.name} is clipping: lower the gain or the reference's power")
     samples = samples[np.isfinite(samples).all(axis=1)]
     if len(samples) < least:

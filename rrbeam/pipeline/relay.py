@@ -12,7 +12,7 @@ from .._checks import Complex
 from .._kernels import usable_cores
 from .._kernels.buffers import aligned
 from ..sources.base import Check, Source
-from ..sources.events import Event
+from ..sources.events import Event, counted_from
 
 #: Samples in a block, over all channels: small enough to stay in the L2 cache between stages.
 BLOCK_SAMPLES = 1 << 16
@@ -55,6 +55,7 @@ def pump(
     ----------
     source, sink
         From `rrbeam.open` and `rrbeam.open_sink`. You close them. By default nothing is written.
+        Events are marked where they lie in the sink, even if the source has been partly read.
     process
         A function of an (N, M) block, which may be read-only. By default blocks pass unchanged. One that
         reuses its outputs must take two in turn.
@@ -80,7 +81,7 @@ def pump(
         size *= FILE_FACTOR if source.paths and source.scene is None else 2
     buffers = [aligned((size, source.channels), source.dtype) for _ in range(3 if threads else 1)]
     blocks = _blocks(source, buffers, loan_size, limit, stop)
-    done = 0
+    done, first = 0, source.position - getattr(sink, "position", 0)
 
     def write(block: Complex, check: Check | None, events: list[Event], output: Complex) -> None:
         nonlocal done
@@ -88,7 +89,7 @@ def pump(
             check()
         if sink is not None:
             sink.write(output)
-            for event in events:
+            for event in counted_from(first, events):
                 sink.mark(event)
         done += len(block)
         if observe is not None:

@@ -23,7 +23,7 @@ from ..analysis.spectra import subband_array
 from ..array import Array
 from ..beamformers import Beamformer, Wideband
 from ..constraints import Steering
-from ..errors import UsageError
+from ..errors import UsageError, warn
 from ..sinks.guard import check_distinct
 from ..sources import use_array
 from ..sources.base import Source
@@ -43,6 +43,9 @@ from .relay import LOAN_FACTOR, THREAD_NAME, pump
 from .status import Direction, Status
 
 Span = tuple[int, int]
+
+#: A run gets a warning when calibration bursts keep more than this share of it from being learnt.
+MOSTLY = 0.8
 
 
 class Pipeline:
@@ -195,6 +198,7 @@ class Pipeline:
         self._adviser = None if record else Adviser(source, self.beamformer)
         self._buffers: list[Complex] = [np.empty(0, complex)] * 2  # One fills while the other is written.
         self._busy = 0.0
+        self._unlearnt = 0
         self._background = False
         self._failure: BaseException | None = None
 
@@ -364,6 +368,11 @@ class Pipeline:
                 self._meter.end("failed", str(error) or type(error).__name__)
                 raise
             self._meter.end("stopped" if self._stop.is_set() else "finished")
+        if self._unlearnt > MOSTLY * (count := self._meter.snapshots):
+            warn(
+                f"{self._unlearnt:,} of {count:,} snapshots lie in or just after calibration bursts, so the "
+                "beam has learnt little: give it a longer stretch, or fewer subbands if it has any"
+            )
 
     def _process(self, block: Complex) -> Complex:
         commands, history = self._queue(), self._history
@@ -372,6 +381,9 @@ class Pipeline:
         out = self._output_for(block)
         first, late = self._first + self._meter.snapshots, getattr(self.beamformer, "_lingers", 0)
         for signal, done, stop in self.source._runs(first, len(block), late):
+            if signal and self._adviser:
+                self._adviser.add(block[done:stop])
+            self._unlearnt += 0 if signal or commands.frozen or self._analog else stop - done
             while done < stop:
                 part = slice(done, min(stop, done + history.room) if history else stop)
                 start = time.perf_counter()
@@ -387,8 +399,6 @@ class Pipeline:
         if self._commands is None:
             self._meter.count(block, output)
         self._meter.note(events)
-        if self._adviser:
-            self._adviser.add(block)
         if self._stage:
             self._stage.watch(block)
         # Only now, since the block in hand came through the old analog weights, and the board may fail.

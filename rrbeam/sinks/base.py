@@ -94,7 +94,7 @@ class Sink:
 
     def mark(self, event: Event | Change) -> None:
         """Note an `event` from `Source.take_events`, or a command, where the format has a place for it."""
-        if self.paths and self.channels > 1 and event.kind == "calibration":
+        if self.channels > 1 and event.kind == "calibration":
             warn(f"{self.name} cannot mark calibration bursts, so they look like signal: write .sigmf-meta")
 
     def await_listener(self) -> None:

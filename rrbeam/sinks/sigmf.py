@@ -109,7 +109,7 @@ class SigmfSink(Sink):
             self._commands.append((event.start, _json(_command(event))))
         elif isinstance(event, Event) and last and event.continues(last):
             self._events[-1] = Event(last.kind, last.start, last.count + event.count, last.note)
-        elif isinstance(event, Event) and len(self._events) < MAX_EVENTS:
+        elif isinstance(event, Event) and (len(self._events) < MAX_EVENTS or event.kind == "calibration"):
             self._events.append(event)
         else:
             self._unlisted.setdefault("core:sample_start", int(event.start))

@@ -87,7 +87,7 @@ class Band(Borrowed):
         return count
 
     def _moved(self, event: Event) -> Event:
-        event = smeared(super()._moved(event), self._filter.reach)
+        event = smeared(event, self._filter.reach)
         start, stop = (-(-at // self._step) for at in (event.start, event.start + event.count))
         count = stop - start if event.kind in SPANS else -(-event.count // self._step)
         return Event(event.kind, start, max(count, min(event.count, 1)), event.note)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .. import _checks as check
 from .._checks import Complex
 from ..array import Array
-from ..errors import UsageError
+from ..errors import UsageError, warn
 from ..scene import Scene
 from ..scene_spectrum import Channel
 from .conditioning import Conditioner
@@ -140,7 +140,7 @@ class Source:
         return count
 
     def stretch(self, start: int, stop: int) -> Iterator[Complex]:
-        """Blocks of snapshots `start` up to `stop`, less any that are not signal.
+        """Blocks of snapshots `start` up to `stop`, less any that are not signal, unless that is all.
 
         Afterwards, reading begins at the start again.
         """
@@ -156,8 +156,12 @@ class Source:
                 raise UsageError(f"{self.name} ends at snapshot {first:,}: choose a stretch within it")
             if held is not None:
                 held[first : self.position] = block
-            if self.position > start:
-                yield self.signal_in(block[max(start - first, 0) :])
+            if self.position <= start:
+                continue
+            if meant := not any(signal for signal, *_ in self._runs(start, stop - start)):
+                warn(f"{self.name}: snapshots {start}:{stop} are a calibration burst, and are used as signal")
+            part = block[max(start - first, 0) :]
+            yield part if meant else self.signal_in(part)
         if held is None:
             self.rewind()
         else:

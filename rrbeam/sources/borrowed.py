@@ -2,7 +2,7 @@
 
 from .._checks import Complex
 from .base import Source
-from .events import Event
+from .events import Event, counted_from
 
 
 class Borrowed(Source):
@@ -19,11 +19,11 @@ class Borrowed(Source):
 
     def _fill(self, out: Complex) -> int:
         count = self._inner.read_into(out)
-        self._events += map(self._moved, self._inner.take_events())
+        self._events += map(self._moved, counted_from(self._first, self._inner.take_events()))
         return count
 
     def _moved(self, event: Event) -> Event:
-        return Event(event.kind, max(event.start - self._first, 0), event.count, event.note)
+        return event
 
     def _backlog(self) -> float:
         return self._inner._backlog()

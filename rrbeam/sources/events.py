@@ -1,5 +1,6 @@
 """What can happen to a stream. Outputs mark these where their format allows."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 #: The kinds of event whose snapshots are there but are not signal, so that nothing may learn from them.
@@ -35,6 +36,14 @@ class Event:
         if last is None or last.kind != self.kind:
             return False
         return self.kind in SPANS and last.start + last.count == self.start
+
+
+def counted_from(first: int, events: Iterable[Event]) -> Iterator[Event]:
+    """As a stream that starts at snapshot `first` has them. What ended before that is left out."""
+    for event in events:
+        early = max(first - event.start, 0)
+        if not early or (event.kind in SPANS and event.count > early):
+            yield Event(event.kind, event.start + early - first, event.count - early, event.note)
 
 
 def smeared(event: Event, reach: int) -> Event:

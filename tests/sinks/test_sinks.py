@@ -116,6 +116,16 @@ def test_very_many_events_are_counted_but_not_listed(tmp_path):
     assert (len(notes), notes[-1]["rrbeam:unlisted"]) == (MAX_EVENTS + 1, 2 * MAX_EVENTS)
 
 
+def test_a_burst_is_marked_after_any_number_of_events(tmp_path):
+    with open_sink(tmp_path / "y.sigmf-meta") as sink:
+        sink.write(np.ones(MAX_EVENTS + 9))
+        for start in range(MAX_EVENTS + 1):
+            sink.mark(Event("gap", start, 1))
+        sink.mark(Event("calibration", MAX_EVENTS + 2, 5))
+    with rb.open(tmp_path / "y.sigmf-meta") as source:
+        assert len(source.signal_in(source.read())) == MAX_EVENTS + 4
+
+
 def test_integers_saturate_with_a_warning(tmp_path):
     path = tmp_path / "y.sigmf-meta"
     with pytest.warns(rb.RrbeamWarning, match="3 values"), open_sink(path, datatype="ci16_le") as sink:
