@@ -12,7 +12,7 @@ from .._files import PathLike, reader_awaited
 from ..beamformers import Beamformer, Wideband
 from ..sinks import Sink, choose_sink, open_sink
 from ..sources.base import Source
-from ..sources.events import Change, Event
+from ..sources.events import Change, Event, smeared
 
 
 class Outputs:
@@ -27,7 +27,7 @@ class Outputs:
         self._guard: dict[str, Any] = {"force": force, "inputs": list(inputs)}
         self._changes: deque[Change] = deque()
         self._position = 0
-        self._late = 0
+        self._late = self._reach = 0
         for name in names:
             choose_sink(name, datatype, **self._guard)
 
@@ -50,7 +50,7 @@ class Outputs:
             for sink in () if source.live else self.sinks:
                 sink.await_listener()
             if isinstance(beamformer, Wideband):
-                self._late = beamformer.latency
+                self._late = self._reach = beamformer.latency
                 stack.callback(lambda: self.write(beamformer._tail()))
             yield
 
@@ -65,7 +65,7 @@ class Outputs:
 
     def mark(self, event: Event | Change) -> None:
         for sink in self.sinks:
-            sink.mark(event)
+            sink.mark(smeared(event, self._reach) if isinstance(event, Event) else event)
 
 
 def settings_of(beamformer: Beamformer) -> dict[str, Any]:

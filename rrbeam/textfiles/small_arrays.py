@@ -15,6 +15,8 @@ from .npy_header import MAGIC, read_header
 from .table import Table
 from .text import PathLike, open_text, quote
 
+_MEASURE = re.compile(r"(m(ax|in)(imum)?|aperture|spacing|pitch|length|frequency|σ)\b", re.IGNORECASE)
+
 
 def load_small_array(
     path: PathLike, most: int, columns: Sequence[str]
@@ -33,8 +35,7 @@ def load_small_array(
         with open_text(path) as file:
             table = Table(os.fspath(path), file)
             values, header, titles = table.read(most), table.header, table.titles
-        kinds = [re.sub(r"\d+", "0", each) for each in table.labels]
-        if kinds[2:] and "0" in kinds[0] and {*kinds[:-1]} == {kinds[0]} != {kinds[-1]}:
+        if table.labels[2:] and _is_stray(*table.labels[::-1]):
             last = quote(table.labels[-1])
             warn(f"{table.name}: its last row, named {last}, is read as an element. If not one, remove it")
         headed = False
@@ -53,6 +54,13 @@ def load_small_array(
         where = f"row {bad[0, 0]} of its numbers"
         raise FormatError(f"{os.fspath(path)} holds NaN or infinity in {where}: give a number there")
     return values, header, titles
+
+
+def _is_stray(name: str, *others: str) -> bool:
+    """Whether a row is named as a measure of the array, or lacks the number or name that the rest have."""
+    own, *kinds = (re.sub(r"\d+", "0", each) for each in (name, *others))
+    numbered = len({*kinds}) == 1 and "0" in kinds[0]
+    return bool(_MEASURE.match(name)) or (own not in kinds and (numbered or not own))
 
 
 def _counts(values: NDArray[Any]) -> bool:

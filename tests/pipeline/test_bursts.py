@@ -91,3 +91,14 @@ def test_a_burst_is_no_reason_for_subbands(tmp_path):
     with rb.open(tmp_path / "x.sigmf-meta", array=ARRAY) as source:
         (pipeline := rb.Pipeline(source, look=[20, 40])).run()
     assert pipeline.advice() is None
+
+
+def test_the_mark_in_a_beam_covers_what_subbands_spread(recordings, tmp_path):
+    beams = []
+    for path in recordings:
+        with rb.open(path, array=ARRAY) as source:
+            rb.Pipeline(source, look=20, subbands=16, outputs=[tmp_path / "y.sigmf-meta"], force=True).run()
+        with rb.open(tmp_path / "y.sigmf-meta") as beam:
+            beams.append(beam.signal_in(beam.read()))
+    assert len(beams[0]) > 29_000
+    np.testing.assert_allclose(*beams, atol=0.01)

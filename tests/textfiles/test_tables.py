@@ -256,10 +256,11 @@ def test_a_first_row_that_may_number_the_columns_gets_a_warning(file):
         assert len(parse_array(file("0,1,2\n0.0,0.0,0\n0.5,0.0,0\n0.0,0.5,0\n")).positions) == 4
 
 
-@pytest.mark.parametrize("last", [",1.5", "Max,1", "Spacing,0.5"])
-def test_a_last_row_that_is_named_unlike_the_others_gets_a_warning(last, file):
-    with pytest.warns(rb.RrbeamWarning, match=f"last row, named '{last.split(',')[0]}'"):
-        parse_array(file(f"name,y\nant0,0\nant1,0.5\nant2,1\n{last}\n"))
+@pytest.mark.parametrize("names", ["a0,a1,a2,", "a0,a1,a2,all", "left,mid,right,", "a,b,c,Max", "a,b,c,Σ"])
+def test_a_last_row_that_is_named_unlike_the_others_gets_a_warning(names, file):
+    rows = [f"{name},{k / 2}\n" for k, name in enumerate(names.split(","))]
+    with pytest.warns(rb.RrbeamWarning, match=f"last row, named '{names.split(',')[-1]}'"):
+        parse_array(file("name,y\n" + "".join(rows)))
 
 
 @pytest.mark.parametrize(
