@@ -8,7 +8,7 @@ from ...errors import warn
 from ...textfiles.numbers import may_be_thousands, parse_number
 from ...textfiles.text import quote
 
-_UNIT = r"(?:([kmg]?)(?:hz|sps|s/s))?"
+_UNIT = r"(?:([kmg]?)(?:hz|hertz|sps|(?:s|sa|samples?|1)(?:/| per )s(?:ec(?:ond)?)?))?"
 _HERTZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _NAMES = {
     "sample-rate": r"fs(?:amp(?:le)?)?|srate|(?:rx)?samp(?:le|ling)?(?:rate|freq(?:uency)?)|(?:rx|iq)rate"

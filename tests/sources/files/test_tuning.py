@@ -92,10 +92,13 @@ def test_the_attributes_of_another_array_set_nothing(tmp_path):
         assert source.sample_rate is None
 
 
-def test_scalars_with_a_unit(tmp_path):
+@pytest.mark.parametrize(
+    ("rate", "unit"), [(2400.0, "kHz"), (2.4, "MSa/s"), (2.4e6, "samples per second"), (2.4e6, "Hertz")]
+)
+def test_scalars_with_a_unit(rate, unit, tmp_path):
     with h5py.File(tmp_path / "x.h5", "w") as file:
-        file.update(x=CAPTURE, fs=2400.0, fc="2.4 GHz")
-        file["fs"].attrs["units"] = "kHz"
+        file.update(x=CAPTURE, fs=rate, fc="2.4 GHz")
+        file["fs"].attrs["units"] = unit
     with rb.open(tmp_path / "x.h5") as source:
         assert (source.sample_rate, source.frequency) == (2.4e6, 2.4e9)
 
