@@ -25,7 +25,11 @@ fi
 try "$root"/dist/*abi3*.whl
 if [ "$(uname -m)" = x86_64 ]; then
     echo "== the wheel on an emulated processor without AVX"
-    qemu-x86_64 -cpu Nehalem venv/bin/python -m rrbeam run --snapshots 2000 | grep "sse2 kernel"
+    # Debian's NumPy on the reference BLAS, since OPENBLAS_CORETYPE may hold OpenBLAS to the host's AVX.
+    mkdir debian && ln -s /usr/lib/python3/dist-packages/numpy debian
+    libraries=/usr/lib/x86_64-linux-gnu
+    PYTHONPATH=debian:$(echo venv/lib/python*/site-packages) LD_LIBRARY_PATH=$libraries/blas:$libraries/lapack \
+        qemu-x86_64 -cpu Nehalem /usr/bin/python3 -m rrbeam run --snapshots 2000 | grep "sse2 kernel"
 fi
 
 [ "${1:-}" != wheel ] || exit 0
