@@ -6,7 +6,8 @@ import re
 from .numbers import parse_number
 
 #: A spreadsheet's #N/A or #DIV/0! is a damaged cell, and not a comment.
-_HASH = r"#(?!N/A|NV|[A-Z/0]+[!?]|#+(?:[,;\t]|$))"
+_FAULT = r"N/A|NV|[A-Z/0]+[!?]"
+_HASH = rf"#(?!{_FAULT}|#+(?:[,;\t]|$))"
 _COMMENT = re.compile(rf"""["']?({_HASH}|#+$|%|//|;(?=[A-Za-z]))""")
 _TRAILING_COMMENT = re.compile(rf"[ \t]{_HASH}")
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([+-]) +(?=[ij]|[\d.,]+(?:e[+-]?\d+)?\*?[ij])", re.IGNORECASE)
@@ -17,7 +18,7 @@ _COUNTER_WORD = re.compile(
     r"n[or]?|num(ber)?|idx?|index|row|element|ant(enna)?|ch(annel)?|samples?|snapshot|frame"
     r"|t|time(stamp)?|[muµn]?s|sec(onds)?"
 )
-_MISSING = re.compile(r"#?n/?a|#nv|#[a-z/0]+[!?]|n\.a\.|null|none|tbd|missing|unknown|\?+", re.IGNORECASE)
+_MISSING = re.compile(rf"#?n/?a|#({_FAULT})|n\.a\.|null|none|tbd|missing|unknown|\?+", re.IGNORECASE)
 _SUMMARY = re.compile(r"((sub|grand) ?)?(totals?|sum(me)?|gesamt|mean|average|avg|count)\b\W*", re.IGNORECASE)
 
 

@@ -38,8 +38,9 @@ def read(file: Window, options: Options) -> Recording:
             return
         if item.is_virtual or item.external:
             raise FormatError(f"{name} points outside itself for {quote(key)}: save the samples in the file")
-        unit = _text(item.attrs.get("units", item.attrs.get("unit", "")))
-        if is_tuning(path) and item.size == 1 and (unit or h5py.check_string_dtype(item.dtype)):
+        setting = item.size == 1 and is_tuning(path)
+        unit = _text(item.attrs.get("units", item.attrs.get("unit", ""))) if setting else ""
+        if unit or (setting and h5py.check_string_dtype(item.dtype)):
             attributes[path] = f"{_text(item[()])} {unit}"
         elif not {"MATLAB_empty", "MATLAB_int_decode", "MATLAB_object_decode"} & {*item.attrs}:
             variables[path] = _dataset(file, item, -1 if matlab or "MATLAB_class" in item.attrs else 1)

@@ -34,10 +34,8 @@ def read(file: Window, options: Options) -> Recording:
             "Q. If I and Q are in separate files, join them with sox -M I.wav Q.wav OUT.wav; "
             f"if not, {REAL_VALUED}"
         )
-    part, endian = (
-        np.dtype(f"V{wide or _WIDTHS[sound.subtype]}"),
-        "BIG" if sound.endian == "BIG" else "LITTLE",
-    )
+    part = np.dtype(f"V{wide or _WIDTHS[sound.subtype]}")
+    endian = "BIG" if sound.endian == "BIG" else "LITTLE"
     encoding = _Wide(part, endian=endian) if wide else _Decoder(part, subtype=sound.subtype, endian=endian)
     stride = encoding.stride(channels := sound.channels // 2)
     size = sound.frames * sound.channels * _WIDTHS[sound.subtype]
